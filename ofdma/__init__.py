@@ -1,0 +1,45 @@
+"""The radio: scenario, channel, allocators, power control and the protocol between cells.
+
+Names load on first use, so that reading a spec does not wait for numba.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from ofdma.allocation import allocate
+    from ofdma.drop import Drop, run_drop, solve
+    from ofdma.graph import approximation_bound, conflict_graph, mwdg_on_graph
+    from ofdma.scenario import Scenario
+    from ofdma.simulation import simulate
+
+__all__ = [
+    "Drop",
+    "Scenario",
+    "allocate",
+    "approximation_bound",
+    "conflict_graph",
+    "mwdg_on_graph",
+    "run_drop",
+    "simulate",
+    "solve",
+]
+
+_MODULES = {
+    "allocation": ["allocate"],
+    "drop": ["Drop", "run_drop", "solve"],
+    "graph": ["approximation_bound", "conflict_graph", "mwdg_on_graph"],
+    "scenario": ["Scenario"],
+    "simulation": ["simulate"],
+}
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _MODULES.items():
+        if name in names:
+            return getattr(import_module(f"{__name__}.{module}"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,69 @@
+"""Finding an allocator by name, and running one on a single cell's rates."""
+
+import pkgutil
+from collections.abc import Callable, Mapping
+from functools import partial
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ofdma import limits
+from ofdma.allocators import BUILT_IN, canonical_name, custom
+from ofdma.allocators.problem import Assignment, Problem
+from ofdma.arrays import Ints
+
+
+def find(name: str, own: Mapping[str, custom.Function]) -> Callable[[Problem], Assignment]:
+    """A built-in allocator, one of `own`, or else the function that `name` imports."""
+    if name in BUILT_IN:
+        built_in: Callable[[Problem], Assignment]
+        built_in = pkgutil.resolve_name(f"ofdma.allocators.{BUILT_IN[name].path}")
+        return built_in
+    try:
+        return partial(custom.assign, name, own.get(name) or pkgutil.resolve_name(name))
+    except (ImportError, AttributeError) as error:
+        raise ValueError(f"allocator {name} cannot be imported: {error}") from error
+
+
+def allocate(
+    rates: ArrayLike,
+    target_rate: ArrayLike,
+    max_prbs: int = 2,
+    allocator: str | custom.Function = "mwdg",
+    *,
+    seed: int = 1,
+) -> Ints:
+    """Assign one cell's PRBs: owner[prb] is a user, or -1.
+
+    `rates[user, prb]` is in the unit of `target_rate`, which is a number or one per user. `seed`
+    sets the order of the users for `rg`.
+
+    >>> allocate([[1, 1, 0, 1], [1, 0.7, 0.4, 0.4], [1, 0.6, 0.6, 1]], 1).tolist()
+    [1, 0, -1, 2]
+    """
+    table, target = np.array(rates, np.float64, order="C"), np.asarray(target_rate, np.float64)
+    if table.ndim != 2:
+        raise ValueError(f"rates has shape {table.shape}, but it must be [user, prb]")
+    users = limits.check_whole("the number of users", len(table), 0, limits.MAX_USERS)
+    prbs = limits.check_whole("the number of PRBs", table.shape[1], 2, limits.MAX_PRBS)
+    max_prbs = limits.check_whole("max_prbs", max_prbs, 1, prbs - 1)
+    seed = limits.check_whole("seed", seed, 0, limits.MAX_SEED)
+    if not (np.isfinite(table) & (table >= 0)).all():
+        raise ValueError("rates must be finite and not negative")
+    if target.shape not in [(), (users,)] or not (np.isfinite(target) & (target > 0)).all():
+        raise ValueError(f"target_rate must be a positive number, or {users} of them")
+
+    if callable(allocator):
+        name = getattr(allocator, "__qualname__", "the allocator")
+        assign: Callable[[Problem], Assignment] = partial(custom.assign, name, allocator)
+    else:
+        try:
+            name = canonical_name(allocator)
+        except ValueError as error:
+            raise ValueError(f"allocator is {allocator!r}, but {error}") from None
+        if name in BUILT_IN and BUILT_IN[name].lists_sets:
+            limits.check_sets(users, prbs, max_prbs)
+        assign = find(name, {})
+    targets = np.full((1, 1, users), target)
+    problem = Problem(table[None, None], targets, max_prbs, seed, range(1), range(1))
+    return assign(problem).owner[0, 0].astype(np.int64)

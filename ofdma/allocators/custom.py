@@ -1,0 +1,56 @@
+"""A user's own allocator: function(rates[user, prb], targets[user], max_prbs) -> owner[prb]."""
+
+import traceback
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ofdma.allocators.problem import AllocatorError, Assignment, Problem
+from ofdma.arrays import Floats, Ints
+
+Function = Callable[[Floats, Floats, int], ArrayLike]
+
+
+def assign(name: str, function: Function, problem: Problem) -> Assignment:
+    owner = problem.no_owners()
+    for d, c in np.ndindex(owner.shape[:2]):
+        users = np.flatnonzero(np.isfinite(problem.target[d, c]))
+        if users.size == 0:
+            continue
+        where = f"in drop {problem.drops[d]}, cell {problem.cells[c]}"
+        try:
+            answer = function(
+                problem.rates[d, c, users], problem.target[d, c, users], problem.max_prbs
+            )
+        except (Exception, SystemExit) as error:
+            frame = traceback.extract_tb(error.__traceback__)[-1]
+            raise AllocatorError(
+                f"{name} raised {error!r} {where} ({frame.filename}, line {frame.lineno})"
+            ) from error
+        try:
+            chosen = _checked(answer, users.size, owner.shape[2], problem.max_prbs)
+        except ValueError as error:
+            raise AllocatorError(f"{name} gave an invalid answer {where}: {error}") from None
+        owner[d, c] = np.where(chosen < 0, -1, users[chosen])
+    return Assignment(owner)
+
+
+def _checked(answer: ArrayLike, users: int, prbs: int, max_prbs: int) -> Ints:
+    owner = np.asarray(answer)
+    if owner.shape != (prbs,):
+        got = "None" if answer is None else f"shape {owner.shape}"
+        raise ValueError(f"it must have one owner for each of the {prbs} PRBs, not {got}")
+    if owner.dtype.kind not in "iuf":
+        raise ValueError(f"owners must be whole numbers, not {owner.dtype}")
+    wrong = np.flatnonzero((owner != np.round(owner)) | (owner < -1) | (owner >= users))
+    if wrong.size:
+        raise ValueError(
+            f"PRB {wrong[0]} has owner {owner[wrong[0]]}, but users are 0 to {users - 1}, "
+            "and -1 is nobody"
+        )
+    owner = owner.astype(np.int64)
+    held = np.bincount(owner[owner >= 0], minlength=1)
+    if held.max() > max_prbs:
+        raise ValueError(f"user {held.argmax()} holds {held.max()} PRBs; max_prbs is {max_prbs}")
+    return owner

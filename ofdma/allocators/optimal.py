@@ -1,0 +1,122 @@
+"""The exact solution for each cell: most users served, then fewest PRBs.
+
+That is the independent set of greatest weight, PRBs * users served - PRBs used. `match` gives a
+first solution, which is returned as soon as a bound proves it: first a counting bound, then the
+linear relaxation. Otherwise HiGHS solves the set-packing problem on the sets that could help.
+"""
+
+import ctypes
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import numpy as np
+from scipy import sparse
+from scipy.optimize import Bounds, LinearConstraint, linear_sum_assignment, linprog, milp
+
+from ofdma.allocators import match
+from ofdma.allocators.minimal_sets import Sets, empty_sets, list_sets
+from ofdma.allocators.problem import AllocatorError, Assignment, Problem
+from ofdma.arrays import Floats, Owners
+
+
+def assign(problem: Problem) -> Assignment:
+    owner = problem.no_owners() if problem.max_prbs == 1 else match.assign(problem).owner
+    users, prbs = problem.rates.shape[2:]
+    sets = empty_sets(users, prbs, problem.max_prbs)
+    for d, c in np.ndindex(owner.shape[:2]):
+        rates, target = problem.rates[d, c], problem.target[d, c]
+        enough = rates >= target[:, None]
+        who, where = linear_sum_assignment(enough, maximize=True)
+        matched = enough[who, where]
+        if problem.max_prbs == 1:
+            owner[d, c, where[matched]] = who[matched]
+            continue
+        list_sets(rates, target, sets)
+        if weight_of(owner[d, c]) < _counting_bound(sets, int(matched.sum()), prbs):
+            try:
+                owner[d, c] = _improve(sets, owner[d, c])
+            except AllocatorError as error:
+                at = f"drop {problem.drops[d]}, cell {problem.cells[c]}"
+                raise AllocatorError(f"optimal has no proof in {at}: {error}") from None
+    return Assignment(owner)
+
+
+def weight_of(owner: Owners) -> int:
+    used = owner[owner >= 0]
+    return owner.size * len(set(used.tolist())) - used.size
+
+
+def _counting_bound(sets: Sets, matched: int, prbs: int) -> int:
+    """At most `matched` users hold one PRB; every other holds two, or its smallest set."""
+    has = sets.count > 0
+    sizes = np.sort(has.argmax(axis=1)[has.any(axis=1)])
+    sizes[matched:] = np.maximum(sizes[matched:], 2)
+    return int((prbs - sizes[np.cumsum(sizes) <= prbs]).sum())
+
+
+def packing(sets: Sets, prbs: int) -> tuple[sparse.csc_array, Floats]:
+    """One column a set, with ones in the rows of its PRBs and then of its user; and the weights."""
+    rows, lengths = [], []
+    for user, size in np.argwhere(sets.count):
+        start, count = sets.start[user, size], sets.count[user, size]
+        members = sets.members[start : start + count * size].reshape(count, size)
+        rows.append(np.column_stack([members, np.full(count, prbs + user)]).ravel())
+        lengths.append(np.full(count, size + 1))
+    row, length = np.concatenate(rows), np.concatenate(lengths)
+    shape = (prbs + len(sets.count), len(length))
+    matrix = sparse.csc_array((np.ones(row.size), row, np.r_[0, np.cumsum(length)]), shape=shape)
+    return matrix, prbs + 1.0 - length
+
+
+def _improve(sets: Sets, first: Owners) -> Owners:
+    """`first` if it is optimal, or else an optimal solution."""
+    matrix, weight = packing(sets, first.size)
+    with _silenced():
+        relaxed = linprog(
+            -weight, A_ub=matrix, b_ub=np.ones(matrix.shape[0]), options={"presolve": False}
+        )
+    if not relaxed.success:
+        raise AllocatorError(relaxed.message)
+    # Under any prices a solution weighs at most their sum, less the losses of its sets.
+    price = np.maximum(-relaxed.ineqlin.marginals, 0)
+    loss = matrix.T @ price - weight
+    room = price.sum() - first.size * min(loss.min(), 0) - (weight_of(first) + 1) + 1e-6
+    if room < 0:
+        return first
+    useful = np.flatnonzero(loss <= room)
+    matrix, weight = matrix[:, useful], weight[useful]
+    taken = relaxed.x[useful]
+    if np.abs(relaxed.x - relaxed.x.round()).max() > 1e-9:
+        with _silenced():
+            exact = milp(
+                -weight,
+                constraints=LinearConstraint(matrix, ub=1),
+                integrality=1,
+                bounds=Bounds(0, 1),
+                options={"mip_rel_gap": 0, "presolve": False},
+            )
+        if not exact.success:
+            raise AllocatorError(exact.message)
+        taken = exact.x
+    owner = np.full_like(first, -1)
+    for column in matrix[:, np.flatnonzero(taken > 0.5)].toarray().T:
+        *members, user = np.flatnonzero(column)
+        owner[members] = user - first.size
+    return max(first, owner, key=weight_of)
+
+
+@contextmanager
+def _silenced() -> Iterator[None]:
+    """HiGHS prints from C whatever its options say, and stdout is for results."""
+    flush = ctypes.CDLL(None).fflush
+    flush(None)
+    stdout, null = os.dup(1), os.open(os.devnull, os.O_WRONLY)
+    os.dup2(null, 1)
+    try:
+        yield
+    finally:
+        flush(None)
+        os.dup2(stdout, 1)
+        os.close(stdout)
+        os.close(null)

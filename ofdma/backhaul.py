@@ -1,0 +1,113 @@
+"""What happens to a power vector between two cells: rounding, delay and loss.
+
+Until it hears otherwise, a cell assumes that the others send at uniform power. Powers only fall
+from there, so a stale or rounded-up vector overstates the interference and harms nobody.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ofdma.arrays import Flags, Floats, Ints
+from ofdma.batch import Plan
+from ofdma.compiled import kernel
+from ofdma.elementary import OCTAVES_PER_DB, exp2, log2
+from ofdma.streams import MESSAGE_LOSS, uniform, words
+
+
+class Lines(NamedTuple):
+    """The state of imperfect lines. A vector's stamp is the round in which it was sent."""
+
+    seed: int
+    first_cell: int
+    drop: Ints  # [run]
+    loss: Floats  # [run]
+    delay: Ints  # [run]
+    step_db: Floats  # [run]
+    sent: Ints  # [run]: vectors announced so far
+    queue: Floats  # [run, cell, slot, prb]: a ring of the latest vectors
+    heard: Floats  # [run, cell, source, prb]: the last vector that arrived
+    stamp: Ints  # [run, cell, source]
+
+
+class Backhaul:
+    """The ends of the lines at `cells`. If all lines are perfect, it copies nothing."""
+
+    def __init__(self, plan: Plan, cells: range) -> None:
+        self.sent = np.zeros(plan.runs, np.int64)
+        self._lines = None
+        loss, step_db = plan.per_run("message_loss"), plan.per_run("power_step_db")
+        delay = plan.per_run("message_delay_rounds")
+        if loss.any() or delay.any() or step_db.any():
+            batch, here = plan.batch, (plan.runs, len(cells))
+            self._lines = Lines(
+                *(batch.seed, cells.start, plan.drops(), loss, delay, step_db, self.sent),
+                queue=np.empty((*here, delay.max() + 2, batch.prbs)),
+                heard=np.empty((*here, batch.cells, batch.prbs)),
+                stamp=np.empty((*here, batch.cells), np.int64),
+            )
+
+    def restart(self, runs: Ints) -> None:
+        """Forget what was heard, because powers are about to rise."""
+        if self._lines is not None:
+            self._lines.queue[runs] = self._lines.heard[runs] = 1.0
+            self._lines.stamp[runs] = -1
+
+    def send(self, runs: Ints, now: int, power: Floats, tolerance: Floats, moved: Flags) -> None:
+        """Replace power[i, cell, prb] with what leaves the line in round `now`."""
+        self.sent[runs] += 1
+        if self._lines is not None:
+            _send(self._lines, runs, now, power, tolerance, moved)
+
+    def receive(self, runs: Ints, now: int, board: Floats, rows: Ints) -> tuple[Floats, Ints, Ints]:
+        """Hear what left the lines in the round before `now`, board[rows[i], source, prb].
+
+        Returns heard[row, cell or 0, source, prb], each run's row in it, and its oldest stamp.
+        """
+        # Arrays from Ray are read-only. One type for both engines means one compilation.
+        board = board.view()
+        board.flags.writeable = False
+        oldest = np.full(len(runs), now - 1)
+        if self._lines is None:
+            return board[:, None], rows, oldest
+        _receive(self._lines, runs, now, board, rows, oldest)
+        heard = self._lines.heard.view()
+        heard.flags.writeable = False
+        return heard, runs, oldest
+
+
+@kernel
+def _send(
+    lines: Lines, runs: Ints, now: int, power: Floats, tolerance: Floats, moved: Flags
+) -> None:
+    slots = lines.queue.shape[2]
+    for i, run in enumerate(runs):
+        octaves = lines.step_db[run] * OCTAVES_PER_DB
+        for c in range(power.shape[1]):
+            queue = lines.queue[run, c]
+            for prb, exact in enumerate(power[i, c]):
+                told = exact
+                if octaves > 0 and exact > 0:
+                    told = max(exact, exp2(np.ceil(log2(exact) / octaves) * octaves))
+                # A small move across a step is a large one to the other cells.
+                moved[i] |= queue[(now - 1) % slots, prb] > told * tolerance[run]
+                queue[now % slots, prb] = told
+                power[i, c, prb] = queue[(now - lines.delay[run]) % slots, prb]
+
+
+@kernel
+def _receive(lines: Lines, runs: Ints, now: int, board: Floats, rows: Ints, oldest: Ints) -> None:
+    for i, run in enumerate(runs):
+        for c in range(lines.heard.shape[1]):
+            cell = lines.first_cell + c
+            for source in range(lines.heard.shape[2]):
+                if source == cell:
+                    continue
+                lot = words(
+                    lines.seed, lines.drop[run], MESSAGE_LOSS, cell, source, lines.sent[run]
+                )
+                if uniform(lot[0]) > lines.loss[run]:
+                    lines.stamp[run, c, source] = now - 1 - lines.delay[run]
+                    for prb in range(board.shape[2]):
+                        lines.heard[run, c, source, prb] = board[rows[i], source, prb]
+                oldest[i] = min(oldest[i], lines.stamp[run, c, source])

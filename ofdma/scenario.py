@@ -1,0 +1,242 @@
+"""The parameters of the model, each declared once."""
+
+import hashlib
+import json
+from operator import attrgetter
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+
+from ofdma import limits, tables
+from ofdma.allocators import BUILT_IN, canonical_name
+
+
+class ParameterError(ValueError):
+    """Values that are each valid but do not fit together; `name` is the one to change first."""
+
+    def __init__(self, name: str, message: str) -> None:
+        super().__init__(message)
+        self.name = name
+
+
+class UndefinedCombinationError(ParameterError):
+    """Algorithms that cannot be combined. A grid skips such points."""
+
+
+def _number(value: object) -> object:
+    if isinstance(value, bool):
+        raise ValueError("it must be a number")
+    return value
+
+
+Whole = Annotated[int, BeforeValidator(_number)]
+Real = Annotated[float, BeforeValidator(_number)]
+_ANY_CASE = BeforeValidator(lambda value: value.lower() if isinstance(value, str) else value)
+
+
+def _declare(stage: str, unit: str, text: str, **bounds: Any) -> Any:
+    """`stage` is the first step that the parameter affects; points share the steps before it."""
+    return Field(description=text, json_schema_extra={"stage": stage, "unit": unit}, **bounds)
+
+
+class Scenario(BaseModel):
+    """One point of a study: a network, its traffic and the algorithms that serve it.
+
+    Frozen and validated; a bad value raises ValueError. A default never changes, because a stored
+    point is known by the values that differ from the defaults.
+    """
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+    # fmt: off
+    rings: Annotated[Whole, _declare(
+        "channel", "", "hexagonal rings of sites round the centre one", ge=0, le=6)] = 1
+    sectors: Annotated[Whole, _declare(
+        "channel", "", "cells per site: 1 or 3", ge=1, le=3)] = 1
+    wrap_around: Annotated[bool, _declare(
+        "channel", "", "each link uses the nearest image of its site")] = False
+    site_distance_m: Annotated[Real, _declare(
+        "channel", "m", "distance between neighbouring sites", ge=1, le=1e6)] = 500.0
+    min_distance_m: Annotated[Real, _declare(
+        "channel", "m", "least distance from a user to a site", ge=0)] = 35.0
+    users_per_cell: Annotated[Whole, _declare(
+        "channel", "", "users per cell, N", ge=0, le=limits.MAX_USERS)] = 24
+    users_by_cell: Annotated[str, BeforeValidator(tables.user_counts), _declare(
+        "channel", "", "cells with another number of users, as {cell: users}")] = ""
+    association: Annotated[Literal["nearest", "strongest"], _ANY_CASE, _declare(
+        "channel", "", "which cell serves a user")] = "nearest"
+    prbs: Annotated[Whole, _declare(
+        "channel", "", "PRBs in the band", ge=2, le=limits.MAX_PRBS)] = 24
+    pathloss_intercept_db: Annotated[Real, _declare(
+        "channel", "dB", "path loss at 1 km", ge=0, le=250)] = 128.1
+    pathloss_slope_db: Annotated[Real, _declare(
+        "channel", "dB", "path loss per decade of distance", ge=1, le=80)] = 37.6
+    penetration_loss_db: Annotated[Real, _declare(
+        "channel", "dB", "further loss on every link", ge=0, le=100)] = 0.0
+    shadowing_db: Annotated[Real, _declare(
+        "channel", "dB", "standard deviation of the shadowing", ge=0, le=30)] = 8.0
+    shadowing_correlation: Annotated[Real, _declare(
+        "channel", "", "correlation of a user's shadowing between sites", ge=0, le=1)] = 0.0
+    fading: Annotated[Literal["rayleigh", "none"], _ANY_CASE, _declare(
+        "channel", "", "fading per link and PRB")] = "rayleigh"
+    antenna_beamwidth_deg: Annotated[Real, _declare(
+        "channel", "degree", "3 dB beamwidth of a sector", ge=5, le=360)] = 70.0
+    antenna_cap_db: Annotated[Real, _declare(
+        "channel", "dB", "greatest attenuation of a sector's pattern", ge=0, le=60)] = 20.0
+    antenna_gain_dbi: Annotated[Real, _declare(
+        "channel", "dBi", "gain of a sector on its boresight", ge=-30, le=60)] = 14.0
+
+    bandwidth_mhz: Annotated[Real, _declare(
+        "allocation", "MHz", "width of the band", ge=0.001, le=2000)] = 5.0
+    tx_power_dbm: Annotated[Real, _declare(
+        "allocation", "dBm", "power budget of a cell", ge=-100, le=100)] = 43.0
+    noise_figure_db: Annotated[Real, _declare(
+        "allocation", "dB", "noise above -174 dBm/Hz", ge=0, le=100)] = 0.0
+    target_rate_kbps: Annotated[Real, _declare(
+        "allocation", "kbit/s", "target rate of a user", ge=0.1)] = 768.0
+    rate_mix_kbps: Annotated[str, BeforeValidator(tables.rate_shares), _declare(
+        "allocation", "kbit/s", "a mix of target rates, as {rate: share of users}")] = ""
+    max_prbs: Annotated[Whole, _declare(
+        "allocation", "", "most PRBs per user, M", ge=1)] = 2
+    allocator: Annotated[str, BeforeValidator(canonical_name), _declare(
+        "allocation", "", "how a cell assigns its PRBs")] = "mwdg"
+    ffr_edge_sinr_db: Annotated[Real, _declare(
+        "allocation", "dB", "FFR-B: wideband SINR below which a user is an edge user",
+        ge=-100, le=100)] = 0.0
+    ffr_power_ratio_db: Annotated[Real, _declare(
+        "allocation", "dB", "FFR-B: edge power over centre power", ge=0, le=40)] = 3.0
+
+    dpra_tolerance_db: Annotated[Real, _declare(
+        "dpra", "dB", "largest power move that counts as settled", ge=0, le=100)] = 0.1
+    dpra_max_rounds: Annotated[Whole, _declare(
+        "dpra", "", "most rounds of one DPRA run", ge=1, le=100_000)] = 100
+    message_loss: Annotated[Real, _declare(
+        "dpra", "", "probability that a cell misses another's power vector", ge=0, le=1)] = 0.0
+    message_delay_rounds: Annotated[Whole, _declare(
+        "dpra", "", "rounds by which a power vector arrives late", ge=0, le=50)] = 0
+    power_step_db: Annotated[Real, _declare(
+        "dpra", "dB", "step to which announced powers are rounded up", ge=0, le=100)] = 0.0
+
+    power: Annotated[Literal["dpra", "uniform"], _ANY_CASE, _declare(
+        "rounds", "", "power control after the allocation")] = "dpra"
+    ipp_rounds: Annotated[Whole, _declare(
+        "rounds", "", "rounds of allocation and DPRA, J", ge=1, le=100)] = 1
+    ipp_mode: Annotated[Literal["protected", "paper"], _ANY_CASE, _declare(
+        "rounds", "", "how rounds after the first allocate")] = "protected"
+    # fmt: on
+
+    @model_validator(mode="after")
+    def _check_together(self) -> Self:
+        self._check_geometry()
+        if self.max_prbs >= self.prbs:
+            raise ParameterError(
+                "max_prbs",
+                f"max_prbs is {self.max_prbs}, but it must be less than prbs ({self.prbs})",
+            )
+        if self.rate_mix_kbps and self.target_rate_kbps != DEFAULTS["target_rate_kbps"]:
+            raise ParameterError(
+                "target_rate_kbps",
+                "target_rate_kbps has no effect beside rate_mix_kbps. Give one of the two",
+            )
+        self._check_algorithms()
+        return self
+
+    def _check_geometry(self) -> None:
+        if self.sectors == 2:
+            raise ParameterError("sectors", "sectors is 2, but it must be 1 or 3")
+        if self.min_distance_m >= self.site_distance_m / 2:
+            raise ParameterError(
+                "min_distance_m",
+                f"min_distance_m is {self.min_distance_m:g}, but a cell ends "
+                f"{self.site_distance_m / 2:g} m from its site (site_distance_m is "
+                f"{self.site_distance_m:g}). Lower the first or raise the second",
+            )
+        for cell, _ in tables.entries(self.users_by_cell):
+            if cell >= self.cells:
+                raise ParameterError(
+                    "users_by_cell",
+                    f"users_by_cell names cell {cell:g}, but the cells are 0 to {self.cells - 1}",
+                )
+        if (size := 4 * self.cells**2 * self.most_users * self.prbs) > limits.MAX_DROP_BYTES:
+            raise ParameterError(
+                "users_per_cell",
+                f"one drop needs {size >> 20:,} MiB of gains, and the limit is "
+                f"{limits.MAX_DROP_BYTES >> 20} MiB. Lower rings, users_per_cell or prbs",
+            )
+
+    def _check_algorithms(self) -> None:
+        if self.central and self.power == "dpra":
+            raise UndefinedCombinationError(
+                "allocator",
+                f"{self.allocator} has fixed powers and takes no DPRA or IPP; it needs power: uniform",
+            )
+        if self.ipp_rounds > 1 and self.power != "dpra":
+            raise UndefinedCombinationError("ipp_rounds", "ipp_rounds above 1 needs power: dpra")
+        if self.allocator in BUILT_IN and BUILT_IN[self.allocator].lists_sets:
+            try:
+                limits.check_sets(self.most_users, self.prbs, self.max_prbs)
+            except ValueError as error:
+                raise ParameterError("max_prbs", str(error)) from None
+
+    @property
+    def cells(self) -> int:
+        return (1 + 3 * self.rings * (self.rings + 1)) * self.sectors
+
+    @property
+    def most_users(self) -> int:
+        """The length of the user axis: the users of the fullest cell, and at least 1."""
+        return max(1, *self.user_counts(self.cells))
+
+    @property
+    def central(self) -> bool:
+        """Whether the allocator needs all cells in one place."""
+        return self.allocator in BUILT_IN and BUILT_IN[self.allocator].central
+
+    @property
+    def prb_khz(self) -> float:
+        return 1e3 * self.bandwidth_mhz / self.prbs
+
+    @property
+    def uniform_power_w(self) -> float:
+        return 10 ** (self.tx_power_dbm / 10 - 3) / self.prbs
+
+    @property
+    def noise_w(self) -> float:
+        """Noise power on one PRB."""
+        return 10 ** ((self.noise_figure_db - 174) / 10) * self.prb_khz
+
+    @property
+    def power_rounds(self) -> int:
+        """How many times DPRA runs."""
+        return self.ipp_rounds if self.power == "dpra" else 0
+
+    def user_counts(self, cells: int) -> list[int]:
+        """The number of users in each of the first `cells` cells."""
+        named = dict(tables.entries(self.users_by_cell))
+        return [int(named.get(cell, self.users_per_cell)) for cell in range(cells)]
+
+    def changes(self) -> dict[str, Any]:
+        """The parameters that differ from their defaults."""
+        return {name: value for name, value in vars(self).items() if value != DEFAULTS[name]}
+
+    def identity(self) -> str:
+        """A name for this point that neither spelling nor later parameters change."""
+        # Adding 0.0 turns -0.0 into 0.0.
+        values = {k: v + 0.0 if isinstance(v, float) else v for k, v in self.changes().items()}
+        return hashlib.sha256(json.dumps(values, sort_keys=True).encode()).hexdigest()[:15]
+
+
+DEFAULTS: dict[str, Any] = {name: field.default for name, field in Scenario.model_fields.items()}
+DECLARED: dict[str, dict[str, Any]] = {
+    name: {**field.json_schema_extra, "help": field.description}  # type: ignore[dict-item]
+    for name, field in Scenario.model_fields.items()
+}
+
+
+def names_of(*stages: str) -> list[str]:
+    return [name for name, declared in DECLARED.items() if declared["stage"] in stages]
+
+
+channel_key = attrgetter(*names_of("channel"))
+allocation_key = attrgetter(*names_of("allocation"))
+dpra_key = attrgetter(*names_of("dpra"))
