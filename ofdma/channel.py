@@ -56,7 +56,7 @@ def add_fading(
 ) -> None:
     """gain = mean * Rayleigh fading. `halves` is `bits` seen as 32-bit words."""
     drops, cells, _, sources, prbs = gain.shape
-    shift = np.uint64(32)
+    shift, half = np.uint64(32), np.uint64(fade.size // 2)
     for d in range(drops):
         for c in range(cells):
             for user in range(users[c]):
@@ -64,8 +64,8 @@ def add_fading(
                     four = words(seed, first_drop + d, FADING, first_cell + c, user, block)
                     bits[2 * block] = four[0] | four[1] << shift
                     bits[2 * block + 1] = four[2] | four[3] << shift
-                for k in range(fade.size):
-                    fade[k] = exponential(halves[k])
+                for k in range(half):  # two at a time keep the CPU's pipelines full
+                    fade[k], fade[half + k] = exponential(halves[k]), exponential(halves[half + k])
                 for source in range(sources):
                     scale, row = mean[d, c, user, source], gain[d, c, user, source]
                     for prb in range(prbs):

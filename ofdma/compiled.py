@@ -4,14 +4,17 @@ There is no fastmath, so a kernel gives the same bits at every vector width. The
 counting either: a kernel cannot allocate, and taking a row of an array costs nothing.
 """
 
+import fcntl
 import os
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.extending import intrinsic
 
 from ofdma.version import source_hash
 
@@ -47,13 +50,25 @@ def cache_folder() -> Path | None:
 
 
 def kernel(function: Function) -> Function:
-    """Compile a function that Python calls, and cache it on disk."""
+    """Compile a function that Python calls, once per machine: others wait, then load the result."""
     folder, before = cache_folder(), numba.config.CACHE_DIR
     numba.config.CACHE_DIR = str(folder)
     try:
-        return cast(Function, numba.njit(cache=folder is not None, **_OPTIONS)(function))
+        dispatcher = numba.njit(cache=folder is not None, **_OPTIONS)(function)
     finally:
         numba.config.CACHE_DIR = before
+    if folder is not None:
+        lock = folder / f"{function.__module__}.{function.__name__}.lock"
+        dispatcher.compile = _one_at_a_time(lock)(dispatcher.compile)
+    return cast(Function, dispatcher)
+
+
+@contextmanager
+def _one_at_a_time(lock: Path) -> Iterator[None]:
+    with ExitStack() as stack:
+        with suppress(OSError):  # without file locks, each process compiles for itself
+            fcntl.flock(stack.enter_context(lock.open("a")), fcntl.LOCK_EX)
+        yield
 
 
 def step(function: Function) -> Function:
@@ -64,3 +79,12 @@ def step(function: Function) -> Function:
 def routine(function: Function) -> Function:
     """Compile a part of a kernel that is too large to be worth inlining."""
     return cast(Function, numba.njit(**_OPTIONS)(function))
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def _population_count(context: Any, mask: Any) -> Any:
+    return mask(mask), lambda context, builder, signature, arguments: builder.ctpop(*arguments)
+
+
+count_ones: Callable[[int], int] = _population_count
+"""The number of set bits, within a kernel."""

@@ -13,9 +13,9 @@ from ofdma.compiled import step
 LN2 = 0.6931471805599453
 OCTAVES_PER_DB = 0.33219280948873623
 
-# Coefficients, highest power first.
-_ATANH = tuple(1 / k for k in range(21, 0, -2))
-_ATANH_32 = tuple(np.float32(2 / k) for k in range(9, 0, -2))
+# Coefficients, highest power first and even in number.
+_ATANH = tuple(1 / k for k in range(19, 0, -2))
+_ATANH_32 = tuple(np.float32(2 / k) for k in range(7, 0, -2))
 _ATAN = tuple((-1) ** (k // 2) / k for k in range(15, 0, -2))
 _EXP = tuple(1 / math.factorial(k) for k in range(13, -1, -1))
 _SIN = tuple((-1) ** (k // 2) / math.factorial(k) for k in range(15, 0, -2))
@@ -26,10 +26,11 @@ _SQRT_HALF_BITS_32 = 0x3F3504F3
 
 @step
 def _polynomial(x: float, coefficients: tuple[float, ...]) -> float:
-    total = coefficients[0]
-    for k in range(1, len(coefficients)):
-        total = total * x + coefficients[k]
-    return total
+    """Horner's rule on the odd and the even powers apart: two short chains overlap in the CPU."""
+    odd, even, square = coefficients[0], coefficients[1], x * x
+    for k in range(2, len(coefficients), 2):
+        odd, even = odd * square + coefficients[k], even * square + coefficients[k + 1]
+    return odd * x + even
 
 
 @step

@@ -11,15 +11,7 @@ from ofdma import limits, tables
 from ofdma.allocators import BUILT_IN, canonical_name
 
 
-class ParameterError(ValueError):
-    """Values that are each valid but do not fit together; `name` is the one to change first."""
-
-    def __init__(self, name: str, message: str) -> None:
-        super().__init__(message)
-        self.name = name
-
-
-class UndefinedCombinationError(ParameterError):
+class UndefinedCombinationError(ValueError):
     """Algorithms that cannot be combined. A grid skips such points."""
 
 
@@ -129,13 +121,11 @@ class Scenario(BaseModel):
     def _check_together(self) -> Self:
         self._check_geometry()
         if self.max_prbs >= self.prbs:
-            raise ParameterError(
-                "max_prbs",
+            raise ValueError(
                 f"max_prbs is {self.max_prbs}, but it must be less than prbs ({self.prbs})",
             )
         if self.rate_mix_kbps and self.target_rate_kbps != DEFAULTS["target_rate_kbps"]:
-            raise ParameterError(
-                "target_rate_kbps",
+            raise ValueError(
                 "target_rate_kbps has no effect beside rate_mix_kbps. Give one of the two",
             )
         self._check_algorithms()
@@ -143,23 +133,20 @@ class Scenario(BaseModel):
 
     def _check_geometry(self) -> None:
         if self.sectors == 2:
-            raise ParameterError("sectors", "sectors is 2, but it must be 1 or 3")
+            raise ValueError("sectors is 2, but it must be 1 or 3")
         if self.min_distance_m >= self.site_distance_m / 2:
-            raise ParameterError(
-                "min_distance_m",
+            raise ValueError(
                 f"min_distance_m is {self.min_distance_m:g}, but a cell ends "
                 f"{self.site_distance_m / 2:g} m from its site (site_distance_m is "
                 f"{self.site_distance_m:g}). Lower the first or raise the second",
             )
         for cell, _ in tables.entries(self.users_by_cell):
             if cell >= self.cells:
-                raise ParameterError(
-                    "users_by_cell",
+                raise ValueError(
                     f"users_by_cell names cell {cell:g}, but the cells are 0 to {self.cells - 1}",
                 )
         if (size := 4 * self.cells**2 * self.most_users * self.prbs) > limits.MAX_DROP_BYTES:
-            raise ParameterError(
-                "users_per_cell",
+            raise ValueError(
                 f"one drop needs {size >> 20:,} MiB of gains, and the limit is "
                 f"{limits.MAX_DROP_BYTES >> 20} MiB. Lower rings, users_per_cell or prbs",
             )
@@ -167,16 +154,12 @@ class Scenario(BaseModel):
     def _check_algorithms(self) -> None:
         if self.central and self.power == "dpra":
             raise UndefinedCombinationError(
-                "allocator",
                 f"{self.allocator} has fixed powers and takes no DPRA or IPP; it needs power: uniform",
             )
         if self.ipp_rounds > 1 and self.power != "dpra":
-            raise UndefinedCombinationError("ipp_rounds", "ipp_rounds above 1 needs power: dpra")
+            raise UndefinedCombinationError("ipp_rounds above 1 needs power: dpra")
         if self.allocator in BUILT_IN and BUILT_IN[self.allocator].lists_sets:
-            try:
-                limits.check_sets(self.most_users, self.prbs, self.max_prbs)
-            except ValueError as error:
-                raise ParameterError("max_prbs", str(error)) from None
+            limits.check_sets(self.most_users, self.prbs, self.max_prbs)
 
     @property
     def cells(self) -> int:
@@ -185,7 +168,8 @@ class Scenario(BaseModel):
     @property
     def most_users(self) -> int:
         """The length of the user axis: the users of the fullest cell, and at least 1."""
-        return max(1, *self.user_counts(self.cells))
+        counts = self.user_counts(self.cells) if self.users_by_cell else [self.users_per_cell]
+        return max(1, *counts)
 
     @property
     def central(self) -> bool:

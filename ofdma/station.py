@@ -1,6 +1,7 @@
 """Base stations: what a cell does with its own users' gains and the messages that it hears."""
 
 from collections.abc import Iterator
+from itertools import chain, groupby
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +14,7 @@ from ofdma.backhaul import Backhaul
 from ofdma.batch import Batch, Job, Plan, Track
 from ofdma.channel import Channel
 from ofdma.links import attach, empty_links, measure, served_links
-from ofdma.rates import decibels, rates_kbps, targets_kbps, wideband_sinr
+from ofdma.rates import decibels, rates_kbps, relative_noise, targets_kbps, wideband_sinr
 from ofdma.scenario import allocation_key
 
 _CHUNK_BYTES = 2**21
@@ -60,26 +61,26 @@ class Stations:
 
     def allocate(self) -> None:
         """The first allocation, with every cell at uniform power on every PRB."""
-        known: dict[str, object] = {}
-        for chunk in self._chunks(0):
-            scenario = chunk.track.scenario
-            radio = (scenario.noise_w, scenario.tx_power_dbm, scenario.prb_khz)
-            if known.get("gain") is not chunk.gain or known["radio"] != radio:
-                rates = rates_kbps(scenario, chunk.gain, self.cells, None)
-                known = {"gain": chunk.gain, "radio": radio}
-            if known.get("allocation") != allocation_key(scenario):
-                target = self._targets(chunk)
-                assignment = self._assign(chunk, rates, target, rates.shape[-1])
-                known["allocation"] = allocation_key(scenario)
-            self._start_afresh(chunk, assignment, target)
-            if self._users.size:
-                self._describe_users(chunk, target)
+        for chunks in self._chunks(0):
+            rates_under: dict[tuple[float, float], Floats] = {}
+            for _, group in groupby(chunks, lambda chunk: allocation_key(chunk.track.scenario)):
+                alike = list(group)
+                first, scenario = alike[0], alike[0].track.scenario
+                radio = (relative_noise(scenario), scenario.prb_khz)
+                if radio not in rates_under:
+                    rates_under = {radio: rates_kbps(scenario, first.gain, self.cells, None)}
+                target = self._targets(first)
+                assignment = self._assign(first, rates_under[radio], target, scenario.prbs)
+                for chunk in alike:
+                    self._start_afresh(chunk, assignment, target)
+                    if self._users.size:
+                        self._describe_users(chunk, target)
 
     def reallocate(self, ipp_round: int, runs: Ints, board: Floats) -> None:
         """The allocation of a later IPP round, under the interference last announced."""
         heard, rows, _ = self._backhaul.receive(runs, 0, board, np.arange(len(runs)))
         self._refused.append(np.full_like(self.links.owner, -1))
-        for chunk in self._chunks(ipp_round):
+        for chunk in chain.from_iterable(self._chunks(ipp_round)):
             here = rows[np.searchsorted(runs, chunk.runs.start) :][: len(chunk.drops)]
             rates = rates_kbps(chunk.track.scenario, chunk.gain, self.cells, heard[here])
             target = self._targets(chunk)
@@ -159,14 +160,19 @@ class Stations:
         served[i, c, owner[i, c, prb]] = served_links(self.links, runs)[i, c, prb]
         return held, served
 
-    def _chunks(self, rounds: int) -> Iterator[Chunk]:
-        """The tracks with at least so many rounds. Drawing gains again costs less than keeping them."""
+    def _chunks(self, rounds: int) -> Iterator[list[Chunk]]:
+        """For a few drops at a time, the tracks that have at least so many rounds.
+
+        Each IPP round draws the gains anew, which costs less than keeping them.
+        """
         for job, tracks in zip(self.plan.batch.jobs, self.plan.tracks, strict=True):
             going = [track for track in tracks if track.scenario.power_rounds >= rounds]
             for drops, gain, place in self._draw(job) if going else ():
-                for track in going:
-                    first = track.runs.start + drops.start - job.drops.start
-                    yield Chunk(track, slice(first, first + len(drops)), drops, gain, place)
+                firsts = [track.runs.start + drops.start - job.drops.start for track in going]
+                yield [
+                    Chunk(track, slice(first, first + len(drops)), drops, gain, place)
+                    for track, first in zip(going, firsts, strict=True)
+                ]
 
     def _draw(self, job: Job) -> Iterator[tuple[range, Gains, Floats | None]]:
         scenario, batch = job.scenarios[0], self.plan.batch

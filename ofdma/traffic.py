@@ -1,5 +1,7 @@
 """The encoding under which control traffic is counted."""
 
+from ofdma.arrays import Ints
+
 NUMBER_BYTES = 4
 """A rate or a power."""
 
@@ -10,6 +12,11 @@ COUNT_BITS = 16
 def index_bits(prbs: int) -> int:
     """A PRB's number."""
     return (prbs - 1).bit_length()
+
+
+def report_bytes(members: Ints, prbs: int, max_prbs: int) -> Ints:
+    """A user's minimal sets, which have `members` PRBs in all: a count a size, then the PRBs."""
+    return (COUNT_BITS * max_prbs + members * index_bits(prbs) + 7) // 8
 
 
 def update_bytes(prbs: int) -> int:

@@ -1,7 +1,10 @@
 """A user's own allocator: function(rates[user, prb], targets[user], max_prbs) -> owner[prb]."""
 
+import pickle
 import traceback
 from collections.abc import Callable
+from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,6 +13,21 @@ from ofdma.allocators.problem import AllocatorError, Assignment, Problem
 from ofdma.arrays import Floats, Ints
 
 Function = Callable[[Floats, Floats, int], ArrayLike]
+
+
+class Sealed(NamedTuple):
+    """A function pickled with its code, so that a worker needs no copy of its file."""
+
+    code: bytes
+
+    def __call__(self, rates: Floats, targets: Floats, max_prbs: int) -> ArrayLike:
+        return _unsealed(self.code)(rates, targets, max_prbs)
+
+
+@cache
+def _unsealed(code: bytes) -> Function:
+    function: Function = pickle.loads(code)
+    return function
 
 
 def assign(name: str, function: Function, problem: Problem) -> Assignment:

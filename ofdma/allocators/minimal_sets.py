@@ -11,6 +11,9 @@ import numpy as np
 from ofdma.arrays import Array, Floats, Ints
 from ofdma.compiled import kernel, step
 
+_ALMOST = 0.999999
+"""A branch is cut only if it falls short by more than rounding could explain."""
+
 
 class Sets(NamedTuple):
     """The sets of one user and size lie together in `members`, in lexicographic order."""
@@ -21,6 +24,8 @@ class Sets(NamedTuple):
     # Scratch space of the search.
     weak: Array  # the PRBs that do not suffice alone
     weak_rate: Floats
+    ends: Array  # those of them that could be among a set's last two
+    end_rate: Floats
     path: Ints  # [depth]: places in `weak`
     total: Floats  # [depth]: the rate of the path so far
     all_but_one: Floats  # [depth]: the highest rate of that path less one PRB
@@ -38,6 +43,8 @@ def empty_sets(users: int, prbs: int, max_prbs: int) -> Sets:
         count=np.zeros((users, max_prbs + 1), np.int64),
         weak=np.empty(prbs, np.uint16),
         weak_rate=np.empty(prbs),
+        ends=np.empty(prbs, np.uint16),
+        end_rate=np.empty(prbs),
         path=np.empty(max_prbs, np.int64),
         total=np.zeros(max_prbs),
         all_but_one=np.full(max_prbs, -np.inf),
@@ -45,49 +52,56 @@ def empty_sets(users: int, prbs: int, max_prbs: int) -> Sets:
 
 
 @step
-def _complete(sets: Sets, size: int, weak: int, target: float, at: int) -> int:
-    """Append the path with each later PRB that makes it a minimal set.
+def _complete(
+    sets: Sets, size: int, first: int, weak: int, best: float, target: float, at: int
+) -> int:
+    """Append the path with each two of weak[first:] that make it a minimal set.
 
     Every candidate is written and only a good one is kept, which spares a branch.
     """
-    total, all_but_one = sets.total[size - 1], sets.all_but_one[size - 1]
-    first, second = sets.weak[sets.path[0]], sets.weak[sets.path[size - 2]]
-    for last in range(np.uint64(sets.path[size - 2] + 1), np.uint64(weak)):
-        sets.members[np.uint64(at)] = first
-        for k in range(1, size - 2):
-            sets.members[at + k] = sets.weak[sets.path[k]]
-        sets.members[np.uint64(at + size - 2)] = second
-        sets.members[np.uint64(at + size - 1)] = sets.weak[last]
-        rate = sets.weak_rate[last]
-        at += size * ((total + rate >= target) & (all_but_one + rate < target))
+    total, all_but_one = sets.total[size - 2], sets.all_but_one[size - 2]
+    members, ends, end_rate = sets.members, sets.ends, sets.end_rate
+    count = np.uint64(0)
+    for k in range(np.uint64(first), np.uint64(weak)):
+        rate = sets.weak_rate[k]
+        ends[count], end_rate[count] = sets.weak[k], rate
+        count += np.uint64((total + rate < target) & (total + rate + best >= _ALMOST * target))
+    head = sets.weak[sets.path[0]] if size > 2 else 0
+    for i in range(count):
+        end, with_end, without_one = ends[i], total + end_rate[i], all_but_one + end_rate[i]
+        for j in range(np.uint64(i + 1), count):
+            last, rate = ends[j], end_rate[j]
+            for k in range(size - 2):
+                members[np.uint64(at + k)] = sets.weak[sets.path[k]] if k else head
+            members[np.uint64(at + size - 2)], members[np.uint64(at + size - 1)] = end, last
+            at += size * ((with_end + rate >= target) & (without_one + rate < target))
     return at
 
 
 @step
 def _search(sets: Sets, size: int, weak: int, best: float, target: float, at: int) -> int:
-    """List the sets of one size from 2 up, depth first over paths that are still short."""
+    """List the sets of one size from 3 up, depth first over paths that are still short."""
     depth = 0
     sets.path[0] = -1
     while depth >= 0:
         sets.path[depth] += 1
-        if sets.path[depth] > weak - size + depth:
+        place = sets.path[depth]
+        if place > weak - size + depth:
             depth -= 1
             continue
-        rate, before = sets.weak_rate[sets.path[depth]], sets.total[depth]
+        rate, before = sets.weak_rate[place], sets.total[depth]
         total = before + rate
-        if total >= target or total + (size - depth - 1) * best < 0.999999 * target:
+        if total >= target or total + (size - depth - 1) * best < _ALMOST * target:
             continue
         sets.total[depth + 1] = total
         sets.all_but_one[depth + 1] = max(before, sets.all_but_one[depth] + rate)
-        if depth < size - 2:
+        if depth < size - 3:
             depth += 1
-            sets.path[depth] = sets.path[depth - 1]
-        elif size == 2:
-            at = _complete(sets, 2, weak, target, at)
-        elif size == 3:
-            at = _complete(sets, 3, weak, target, at)
+            sets.path[depth] = place
+        elif size == 3:  # a constant size unrolls the loops
+            at = _complete(sets, 3, place + 1, weak, best, target, at)
         else:
-            at = _complete(sets, size, weak, target, at)
+            at = _complete(sets, size, place + 1, weak, best, target, at)
     return at
 
 
@@ -109,6 +123,8 @@ def list_sets(rates: Floats, target: Floats, sets: Sets) -> None:
         sets.count[user, 1] = at - sets.start[user, 1]
         for size in range(2, sets.start.shape[1]):
             sets.start[user, size] = at
-            if size * best >= 0.999999 * target[user]:
+            if size == 2:
+                at = _complete(sets, 2, 0, weak, best, target[user], at)
+            else:
                 at = _search(sets, size, weak, best, target[user], at)
             sets.count[user, size] = (at - sets.start[user, size]) // size

@@ -10,7 +10,7 @@ from math import comb
 import numpy as np
 
 from ofdma.arrays import Array, Ints
-from ofdma.compiled import step
+from ofdma.compiled import routine, step
 
 
 @cache
@@ -33,7 +33,7 @@ def _place(offset: Array, members: Array, at: int, size: int, mask: int) -> tupl
     return place, k
 
 
-@step
+@routine
 def tally(
     table: Ints, own: Ints, offset: Array, members: Array, count: int, size: int, weight: int
 ) -> None:

@@ -1,0 +1,166 @@
+"""Keeps every worker or team busy with one batch, and redoes the batches that are lost."""
+
+import time
+from collections import deque
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any, Generic, Protocol, TypeVar
+
+import ray
+from ray.exceptions import RayError, RayTaskError
+
+from cluster.cells import MOST_ACTORS, Team
+from cluster.errors import ClusterError
+from cluster.fused import Outcome, Worker
+from cluster.nodes import Nodes
+from ofdma.allocators.problem import AllocatorError
+from ofdma.batch import Batch
+
+ATTEMPTS = 3
+_TICK_S = 0.1
+_REFRESH_S = 1.0
+_LONGEST_REST_S = 30.0
+
+Seat = tuple[tuple[str, ...], int]
+"""The nodes of a worker or team, and its number among those on the same nodes."""
+
+
+class Work(Protocol):
+    """A batch, with whatever its sender needs to know about it. `str` names its points and drops."""
+
+    @property
+    def batch(self) -> Batch: ...
+
+
+W = TypeVar("W", bound=Work)
+
+
+@dataclass(eq=False)
+class _Attempt(Generic[W]):
+    work: W
+    failed_at: list[Seat]
+
+
+def seats(cpus: dict[str, int], limit: int | None, size: int, spread: bool) -> list[Seat]:
+    """Enough teams of `size` actors to use the nodes' CPUs, or the first `limit` of them."""
+    by_node = [(k, node) for node, count in cpus.items() for k in range(count)]
+    if spread:
+        order = [node for _, node in sorted(by_node)[:limit]]
+        firsts = range(0, len(order), size)
+        return [(tuple(order[(i + k) % len(order)] for k in range(size)), i) for i in firsts]
+    return [((node,), k) for k, node in by_node[:limit] if k % size == 0]
+
+
+class Pool:
+    """Workers or teams on the ready nodes. `cells` is the size of the largest network."""
+
+    def __init__(
+        self,
+        engine: str,
+        *,
+        cells: int,
+        workers: int | None,
+        spread: bool,
+        notice: Callable[[str], None],
+    ) -> None:
+        self._kind = Team if engine == "cells" else Worker
+        self._plan = (workers, min(cells, MOST_ACTORS) if engine == "cells" else 1, spread)
+        self._notice = notice
+        self._nodes = Nodes(notice)
+        self._workers: dict[Seat, Worker] = {}
+        self._seats: list[Seat] = []
+        self._flying: dict[Any, tuple[Seat, _Attempt[Any]]] = {}
+        self._failures: dict[Seat, tuple[int, float]] = {}  # in a row, and when the rest ends
+        self._refreshed = -_REFRESH_S
+        self._said_waiting = False
+
+    def run(self, next_work: Callable[[int], W | None]) -> Iterator[tuple[W, Outcome] | None]:
+        """Yields each finished batch, and None several times a second while waiting.
+
+        `next_work` is told how many seats there are, and returns None when it has no more.
+        """
+        again: deque[_Attempt[W]] = deque()
+        exhausted = False
+        while again or self._flying or not exhausted:
+            self._refresh()
+            for seat in self._idle_seats():
+                attempt = self._retry_for(seat, again)
+                if attempt is None and not exhausted:
+                    work = next_work(len(self._seats))
+                    exhausted, attempt = work is None, None if work is None else _Attempt(work, [])
+                if attempt is not None:
+                    worker = self._workers.setdefault(seat, self._kind(seat[0]))
+                    self._flying[worker.submit(attempt.work.batch)] = seat, attempt
+            if not self._flying:
+                time.sleep(_TICK_S / 4)
+            finished = ray.wait(list(self._flying), timeout=_TICK_S)[0] if self._flying else []
+            if not finished:
+                yield None
+                continue
+            seat, attempt = self._flying.pop(finished[0])
+            try:
+                outcome = ray.get(finished[0])
+            except RayError as error:
+                self._note_failure(seat, attempt, error)
+                again.append(attempt)
+            else:
+                self._failures.pop(seat, None)
+                yield attempt.work, outcome
+
+    def close(self) -> None:
+        for reference in self._flying:
+            ray.cancel(reference)
+        for worker in self._workers.values():
+            worker.close()
+
+    def _refresh(self) -> None:
+        if self._seats and time.monotonic() < self._refreshed + _REFRESH_S:
+            return
+        self._refreshed = time.monotonic()
+        self._nodes.refresh()
+        self._seats = seats(self._nodes.ready, *self._plan)
+        busy = {seat for seat, _ in self._flying.values()}
+        for seat in self._workers.keys() - busy - set(self._seats):
+            self._workers.pop(seat).close()
+        waiting = not self._seats and not self._nodes.checking
+        if waiting and not self._said_waiting:
+            self._notice("No node has a CPU to offer; waiting for one to join.")
+        self._said_waiting = waiting
+
+    def _idle_seats(self) -> list[Seat]:
+        busy, now = {seat for seat, _ in self._flying.values()}, time.monotonic()
+        busy.update(seat for seat, (_, until) in self._failures.items() if until > now)
+        return [seat for seat in self._seats if seat not in busy]
+
+    def _retry_for(self, seat: Seat, again: deque[_Attempt[W]]) -> _Attempt[W] | None:
+        """A batch keeps off nodes where it failed, if it can: they may be dead and not yet missed."""
+        for attempt in again:
+            suspects = {nodes for nodes, _ in attempt.failed_at}
+            if seat[0] not in suspects or all(nodes in suspects for nodes, _ in self._seats):
+                again.remove(attempt)
+                return attempt
+        return None
+
+    def _note_failure(self, seat: Seat, attempt: _Attempt[W], error: RayError) -> None:
+        cause: BaseException = error
+        while isinstance(cause, RayTaskError):
+            cause = cause.cause
+        if isinstance(cause, AllocatorError):
+            raise ClusterError(f"{cause}. It was running {attempt.work}") from None
+        self._workers.pop(seat).close()
+        self._refreshed = -_REFRESH_S
+        self._refresh()
+        attempt.failed_at.append(seat)
+        reason = f"{type(cause).__name__}: {str(cause).strip().partition(chr(10))[0]}"
+        # Failures on nodes that have left since were not the batch's fault.
+        if (
+            sum(set(nodes) <= self._nodes.ready.keys() for nodes, _ in attempt.failed_at)
+            >= ATTEMPTS
+        ):
+            raise ClusterError(
+                f"{attempt.work} failed {ATTEMPTS} times; the last time with {reason}"
+            )
+        in_a_row = self._failures.get(seat, (0, 0.0))[0]
+        rest = min(_LONGEST_REST_S, 2.0 * in_a_row**2)
+        self._failures[seat] = in_a_row + 1, time.monotonic() + rest
+        self._notice(f"A batch was lost and is redone ({type(cause).__name__}).")

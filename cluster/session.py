@@ -1,0 +1,167 @@
+"""Starting a private Ray or joining a running one.
+
+Left to itself, Ray listens on the LAN, looks up its address through a public resolver and asks
+cloud metadata services where it is. All of that is switched off here.
+"""
+
+import logging
+import os
+import secrets
+import site
+import socket
+import tempfile
+from collections.abc import Callable, Iterator
+from contextlib import chdir, contextmanager, suppress
+from pathlib import Path
+from typing import Any
+from unittest import mock
+from urllib.parse import urlsplit
+
+import psutil
+import ray
+from ray._private import ray_constants, services
+from ray._private.utils import read_ray_address
+from ray._raylet import AuthenticationTokenLoader
+from ray.exceptions import AuthenticationError
+
+from cluster.errors import ClusterError
+
+_PATIENCE_S = 5
+_LONGEST_FOLDER = 39
+"""Ray puts sockets below its folder, and a socket's path ends at 107 bytes."""
+
+_QUIET = {
+    "RAY_USAGE_STATS_ENABLED": "0",
+    "RAY_USAGE_STATS_REPORT_URL": "http://127.0.0.1:9/",
+    "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",  # on Linux too, this keeps Ray on loopback
+    "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0",  # or `uv run` uploads the working folder
+}
+
+
+@contextmanager
+def session(
+    *, join: bool, address: str | None, cpus: int | None, notice: Callable[[str], None]
+) -> Iterator[None]:
+    """Be connected to Ray. A connection that the caller has made is used and left open."""
+    if ray.is_initialized():
+        if address:
+            raise ClusterError("this process is connected to Ray already, so give no address")
+        yield
+        return
+    found = _find(address, notice) if join or address else None
+    folder = tempfile.gettempdir()
+    short = len(os.fsencode(folder)) + len("/ofdma-12345678") <= _LONGEST_FOLDER
+    with tempfile.TemporaryDirectory(
+        prefix="ofdma-", dir=folder if short else "/tmp", ignore_cleanup_errors=True
+    ) as scratch:
+        others, started = set(psutil.Process().children()), set()
+        try:
+            try:
+                if found:
+                    _join(found, Path(scratch))
+                else:
+                    _start(cpus, Path(scratch))
+            finally:
+                started = set(psutil.Process().children()) - others
+            yield
+        finally:
+            _shut_down(started)
+
+
+def _find(address: str | None, notice: Callable[[str], None]) -> str | None:
+    named = address or os.environ.get("RAY_ADDRESS")
+    if named and named != "auto":
+        _probe(named)
+        return named
+    if running := read_ray_address():
+        with suppress(ClusterError):
+            _probe(running)
+            return running
+    if named:
+        raise ClusterError("the address is `auto`, but no Ray cluster runs on this machine")
+    notice("No Ray cluster is named or running, so this launch starts one on this machine.")
+    return None
+
+
+def _probe(address: str) -> None:
+    """Fail in seconds where Ray would retry for minutes: its head answers an HTTP/2 greeting."""
+    try:
+        parts = urlsplit(f"//{address}")
+        host, port = parts.hostname, parts.port
+    except ValueError:
+        host = port = None
+    if not host or not port or "/" in address:
+        raise ClusterError(f"the address is {address!r}, but it must be HOST:PORT of a Ray head")
+    try:
+        with socket.create_connection((host, port), _PATIENCE_S) as line:
+            if os.environ.get("RAY_USE_TLS", "0").lower() not in ("1", "true"):
+                line.sendall(b"PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n" + b"\0\0\0\x04\0\0\0\0\0")
+                if line.recv(9)[3:4] != b"\x04":
+                    raise OSError("something else listens there")
+    except OSError as error:
+        raise ClusterError(
+            f"no Ray cluster answers at {address} ({error}). Check the address, and that "
+            "`ray start --head` runs there"
+        ) from None
+
+
+def _join(address: str, scratch: Path) -> None:
+    try:
+        if not services.find_node_ids():
+            raise ClusterError(
+                f"this machine is not a node of the cluster at {address}. Launch on its head, or "
+                f"first run `ray start --address {address} --num-cpus 0` here"
+            )
+        _init(scratch, {}, address=address)
+    except AuthenticationError:
+        raise ClusterError(
+            f"the cluster at {address} needs another authentication token. Copy ~/.ray/auth_token "
+            "from its head, or set RAY_AUTH_TOKEN to that file's content"
+        ) from None
+    except ClusterError:
+        raise
+    except (ConnectionError, RuntimeError) as error:
+        raise ClusterError(
+            f"cannot join the cluster at {address}: {error.__cause__ or error}"
+        ) from error
+
+
+def _start(cpus: int | None, scratch: Path) -> None:
+    # With this file in their home, Ray's processes ask no cloud who they are.
+    (scratch / "ray_bootstrap_config.yaml").write_text("{}")
+    private = {
+        "HOME": str(scratch),
+        "RAY_AUTH_TOKEN": secrets.token_hex(32),
+        # What workers would have found in the real home.
+        "PYTHONUSERBASE": site.getuserbase(),
+        "XDG_CACHE_HOME": os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"),  # noqa: PTH111
+    }
+    options = {"num_cpus": cpus, "num_gpus": 0, "include_dashboard": False}
+    _init(scratch, private, address="local", _temp_dir=str(scratch), **options)
+
+
+def _init(scratch: Path, environment: dict[str, str], **options: Any) -> None:
+    """Connect from an empty folder: workers search the driver's for modules before ours."""
+    AuthenticationTokenLoader.instance().reset_cache()
+    with (
+        mock.patch.dict(os.environ, _QUIET | environment),
+        # Ray read these when it was imported, which may have been long ago.
+        mock.patch.multiple(
+            ray_constants, ENABLE_RAY_CLUSTER=False, RAY_ENABLE_UV_RUN_RUNTIME_ENV=False
+        ),
+        chdir(scratch),
+    ):
+        ray.init(logging_level=logging.CRITICAL, log_to_driver=False, **options)
+
+
+def _shut_down(started: set[psutil.Process]) -> None:
+    """Disconnect, and see that what this session started is gone."""
+    family = set(started)
+    for process in started:
+        with suppress(psutil.Error):
+            family.update(process.children(recursive=True))
+    ray.shutdown()
+    AuthenticationTokenLoader.instance().reset_cache()
+    for process in family:
+        with suppress(psutil.Error):
+            process.kill()
