@@ -1,0 +1,61 @@
+"""One look for all figures. Colours are Okabe and Ito's; markers and dashes carry them in grey."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import matplotlib
+from matplotlib.figure import Figure
+
+_COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#000000", "#E69F00", "#56B4E9", "#777777"]
+_MARKERS = "os^D*vPX"
+DASHES = ["-", "--", ":", "-."]
+
+ALLOCATORS = {
+    "mwdg": "MWDG",
+    "meg": "MEG",
+    "rg": "RG",
+    "ffr-b": "FFR-B",
+    "optimal": "optimal",
+    "match": "match",
+}
+
+_SETTINGS = {
+    "font.size": 9,
+    "axes.titlesize": 9,
+    "legend.fontsize": 8,
+    "legend.frameon": False,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "grid.color": "#e6e6e6",
+    "lines.linewidth": 1.2,
+    "lines.markersize": 4.5,
+    "figure.constrained_layout.use": True,
+    "text.parse_math": False,  # labels hold text from specs
+    "pdf.fonttype": 42,  # publishers refuse the default, Type 3
+}
+
+
+@contextmanager
+def styled() -> Iterator[None]:
+    with matplotlib.rc_context(_SETTINGS):
+        yield
+
+
+def look(value: Any, among: list[Any]) -> dict[str, Any]:
+    """The colour and marker of a curve. A built-in allocator has the same ones everywhere."""
+    order = list(dict.fromkeys([*ALLOCATORS, *among])) if ALLOCATORS.keys() & among else among
+    k = order.index(value)
+    marker = _MARKERS[(k + k // len(_COLOURS)) % len(_MARKERS)]
+    return {"color": _COLOURS[k % len(_COLOURS)], "marker": marker, "markerfacecolor": "none"}
+
+
+@styled()
+def save(figure: Figure, stem: Path) -> None:
+    """Write stem.png and stem.pdf."""
+    stem.parent.mkdir(parents=True, exist_ok=True)
+    figure.savefig(f"{stem}.png", dpi=200)
+    figure.savefig(f"{stem}.pdf", metadata={"CreationDate": None})

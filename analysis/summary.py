@@ -1,0 +1,118 @@
+"""Means with intervals, and paired differences. The drop is the independent unit."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from analysis.blocks import WITHIN_POINT, blocks, per_drop, point_dims, point_table, variable
+from analysis.errors import ResultsError, suggestion
+from analysis.moments import Moments
+
+
+def moments_of(dataset: xr.Dataset, name: str) -> Moments:
+    """By flat position of the point."""
+    moments = Moments(_places(dataset))
+    for points, (block,) in blocks(variable(dataset, name)):
+        moments.add(points, per_drop(block))
+    return moments
+
+
+def _places(dataset: xr.Dataset) -> int:
+    return math.prod(dataset.sizes[dim] for dim in point_dims(dataset))
+
+
+def _names(dataset: xr.Dataset, metrics: str | Sequence[str] | None) -> list[str]:
+    if metrics is None:
+        everything = [str(name) for name in dataset if "drop" in dataset[name].dims]
+        by_drop = [n for n in everything if not set(WITHIN_POINT[1:]) & set(dataset[n].dims)]
+        return by_drop or everything
+    return [metrics] if isinstance(metrics, str) else list(metrics)
+
+
+def _add_interval(table: pd.DataFrame, name: str, centre: str, of: Moments, level: float) -> None:
+    mean, half = of.mean[table.index], of.half_width(level)[table.index]
+    table[f"{name}_{centre}"], table[f"{name}_se"] = mean, of.se[table.index]
+    table[f"{name}_low"], table[f"{name}_high"] = mean - half, mean + half
+    table["drops"] = np.maximum(table["drops"], of.count[table.index])
+
+
+def summarize(
+    dataset: xr.Dataset, metrics: str | Sequence[str] | None = None, *, confidence: float = 0.95
+) -> pd.DataFrame:
+    """One row a point: swept parameters, `drops`, and <metric>_mean, _se, _low and _high.
+
+    By default the metrics are all per-drop variables. A variable over cells or users is first
+    averaged within each drop.
+    """
+    table = point_table(dataset).assign(drops=0)
+    for name in _names(dataset, metrics):
+        _add_interval(table, name, "mean", moments_of(dataset, name), confidence)
+    return table.reset_index(drop=True)
+
+
+def compare(
+    dataset: xr.Dataset,
+    baseline: Mapping[str, Any],
+    metrics: str | Sequence[str] | None = None,
+    *,
+    confidence: float = 0.95,
+) -> pd.DataFrame:
+    """Each point less the point that has the `baseline` values and is otherwise the same.
+
+    Only drops that both have are used. The columns are the swept parameters, `drops`, and
+    <metric>_diff, _se, _low, _high and _pairing_gain: how many times wider the interval would be
+    if the two points had been run on independent drops.
+    """
+    table = point_table(dataset)
+    baseline = {name: swept_value(table, name, value) for name, value in baseline.items()}
+    if not baseline:
+        raise ResultsError("the baseline is empty. Give one like allocator=mwdg")
+    where = pd.Series(table.index, pd.MultiIndex.from_frame(table))
+    partner = where.reindex(pd.MultiIndex.from_frame(table.assign(**baseline))).to_numpy()
+    paired = ~np.isnan(partner) & (partner != table.index)
+    if not paired.any():
+        raise ResultsError(f"no point has a partner that differs from it only by {baseline}")
+    partners = np.zeros(_places(dataset), int)
+    partners[table.index[paired]] = partner[paired]
+    table = table[paired].assign(drops=0)
+
+    for name in _names(dataset, metrics):
+        ours = variable(dataset, name)
+        if "point" in ours.dims:
+            theirs = ours.variable.isel(point=partners)
+        else:
+            places = {dim: [dataset.get_index(dim).get_loc(it)] for dim, it in baseline.items()}
+            theirs = ours.variable.isel(places).squeeze(list(places)).set_dims(ours.sizes)
+        difference, one, other = (Moments(len(partners)) for _ in range(3))
+        for points, pair in blocks(ours, xr.DataArray(theirs.transpose(*ours.dims))):
+            a, b = map(per_drop, pair)
+            gap = a - b
+            difference.add(points, gap)
+            one.add(points, a + 0 * gap)  # NaN wherever either is
+            other.add(points, b + 0 * gap)
+        _add_interval(table, name, "diff", difference, confidence)
+        gain = np.hypot(one.se, other.se) / np.where(difference.se > 0, difference.se, np.nan)
+        table[f"{name}_pairing_gain"] = gain[table.index]
+    return table.reset_index(drop=True)
+
+
+def swept_value(table: pd.DataFrame, name: str, given: Any) -> Any:
+    """The value of a swept parameter that `given` means, which may be text from a command line."""
+    if name not in table.columns:
+        raise ResultsError(f"`{name}` is not a swept parameter; {suggestion(name, table.columns)}")
+    values = table[name].unique().tolist()
+    for value in values:
+        if value == given or str(value).lower() == str(given).lower():
+            return value
+        if not isinstance(value, str) and value == pd.to_numeric(given, errors="coerce"):
+            return value
+    raise ResultsError(f"no point has {name}={given}; it takes {', '.join(map(str, values[:20]))}")
+
+
+def swept_columns(table: pd.DataFrame) -> list[str]:
+    """The parameters of a table from this module: the columns before `drops`."""
+    return list(table.columns[: table.columns.get_loc("drops")])
