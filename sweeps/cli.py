@@ -1,0 +1,75 @@
+"""The `ofdma-sweep` command. Each subcommand imports what it needs only when it runs."""
+
+import functools
+import os
+import sys
+import warnings
+from collections.abc import Callable
+from typing import Annotated, Any
+
+import typer
+
+from analysis.errors import ResultsError
+from cluster.errors import ClusterError
+from sweeps.commands import files, inspect, launch, reproduce, status, tables
+from sweeps.errors import SpecError
+
+FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print(version("ofdma-sweep"))
+        raise typer.Exit
+
+
+@app.callback()
+def main(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Print the version.")
+    ] = False,
+) -> None:
+    """Monte Carlo studies of multi-cell OFDMA resource allocation."""
+    warnings.formatwarning = lambda message, *_, **__: f"Warning: {message}\n"  # type: ignore[assignment]
+
+
+def _with_exit_codes(command: Callable[..., None]) -> Callable[..., None]:
+    @functools.wraps(command)
+    def guarded(**arguments: Any) -> None:
+        try:
+            command(**arguments)
+            sys.stdout.flush()
+        except BrokenPipeError:  # the reader, such as `head`, has all that it wants
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        except (SpecError, ResultsError, FileExistsError, NotADirectoryError) as error:
+            _exit(BAD_INPUT, f"Error: {error}", error)
+        except (ClusterError, OSError) as error:
+            _exit(FAILED, f"Error: {error}", error)
+        except KeyboardInterrupt as error:
+            _exit(INTERRUPTED, "Interrupted", error)
+
+    return guarded
+
+
+def _exit(code: int, message: str, error: BaseException) -> None:
+    ended = message if message.endswith((".", "?")) else f"{message}."
+    print(ended, *getattr(error, "__notes__", ()), sep="\n", file=sys.stderr)
+    raise typer.Exit(code)
+
+
+for _command in (
+    launch.launch,
+    status.status,
+    tables.summary,
+    tables.compare,
+    files.report,
+    inspect.inspect,
+    files.export,
+    files.merge,
+    reproduce.reproduce,
+):
+    app.command()(_with_exit_codes(_command))

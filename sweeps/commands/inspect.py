@@ -1,0 +1,58 @@
+"""`inspect`."""
+
+import sys
+from contextlib import redirect_stdout
+from pathlib import Path
+from typing import Annotated
+
+from typer import Exit, Option
+
+from sweeps.commands import arguments
+from sweeps.errors import SpecError
+
+
+def inspect(
+    path: arguments.Folder,
+    drop: Annotated[int, Option(metavar="N", help="The number of the drop.")],
+    assignments: Annotated[
+        list[str] | None, Option("--set", metavar="KEY=VALUE", help="Choose the point.")
+    ] = None,
+    out: Annotated[
+        Path | None, Option(metavar="FILE", help="The picture; by default a PNG in DIR/inspect.")
+    ] = None,
+    save_gains: Annotated[
+        Path | None, Option(metavar="FILE", help="Also save the drop's gains, as .nc or .npy.")
+    ] = None,
+) -> None:
+    """Recompute one drop, check it against the stored result, and draw it."""
+    from analysis.dataset import warn_of_damage
+    from analysis.folder import Folder
+    from analysis.style import styled
+    from ofdma.allocators.problem import AllocatorError
+    from sweeps import gains
+    from sweeps.drop_figure import draw_drop
+    from sweeps.replaying import account, recompute
+
+    if out is not None and out.suffix.lower() not in (".png", ".pdf", ".svg"):
+        raise SpecError(f"--out is {out}, but it must end in .png, .pdf or .svg")
+    warn_of_damage(folder := Folder(path))
+    try:
+        with redirect_stdout(sys.stderr):
+            replayed = recompute(folder, drop, assignments or [])
+    except AllocatorError as error:
+        print(f"Error: {error}.", file=sys.stderr)
+        raise Exit(1) from None
+    print(*account(replayed), sep="\n")
+    if save_gains is not None:
+        gains.save(replayed.drop.gain, replayed.number, save_gains)
+        print(f"Gains: {save_gains}")
+    out = out or path / "inspect" / f"drop-{drop}-{replayed.drop.scenario.identity()[:6]}.png"
+    out.parent.mkdir(parents=True, exist_ok=True)
+    with styled():
+        draw_drop(replayed.drop, replayed.title).savefig(out, dpi=150)
+    print(f"Picture: {out}")
+    if differences := replayed.differences():
+        print(
+            "Error: it differs from the stored result:", *differences, sep="\n  ", file=sys.stderr
+        )
+        raise Exit(1)

@@ -1,0 +1,65 @@
+"""`launch`."""
+
+import sys
+from contextlib import redirect_stdout
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from sweeps.commands.arguments import Address, Cluster, Drops, Engine, Workers
+
+_MOST_ROWS = 200
+
+
+def launch(
+    spec: Annotated[
+        Path | None, Argument(help="A YAML spec; by default a small study of the paper's scenario.")
+    ] = None,
+    out: Annotated[
+        Path | None, Option(metavar="DIR", help="The results folder; by default results/<spec>.")
+    ] = None,
+    cluster: Cluster = False,
+    address: Address = None,
+    engine: Engine = None,
+    workers: Workers = None,
+    spread: Annotated[bool, Option("--spread", help="Spread a team's cells over nodes.")] = False,
+    drops: Drops = None,
+    seed: Annotated[str | None, Option(metavar="N", help="The seed of all drops.")] = None,
+    assignments: Annotated[
+        list[str] | None,
+        Option("--set", metavar="KEY=VALUE", help="Set a parameter; a=1,2,3 makes an axis."),
+    ] = None,
+    dry_run: Annotated[bool, Option("--dry-run", help="Only list what would run.")] = False,
+) -> None:
+    """Run a sweep, or what is still missing of it, and print its summary."""
+    from sweeps.document import parse
+    from sweeps.options import Options, default_folder
+    from sweeps.spec import load
+    from sweeps.study import prepare
+    from sweeps.values import assignment
+
+    options = Options(cluster, address, engine, workers, spread)
+    items = [assignment(text) for text in assignments or ()]
+    for key, text in [("drops", drops), ("seed", seed)]:
+        items += [] if text is None else [parse(text, f"--{key}", key, lines=False)]
+    with redirect_stdout(sys.stderr):  # a user's module may print when it is imported
+        study = prepare(load(spec, items))
+    out = out or default_folder(study.spec)
+    if dry_run:
+        from sweeps.preview import preview
+
+        print(*preview(study, out), sep="\n")
+        return
+
+    from analysis import summarize, tables
+    from analysis.dataset import dataset_of
+    from sweeps.launching import run
+    from sweeps.progress import notice
+
+    with redirect_stdout(sys.stderr):
+        dataset = dataset_of(run(study, out, options))
+    table = summarize(dataset, tables.HEADLINE)
+    print(tables.render(table.head(_MOST_ROWS), "table"))
+    more = f"The first {_MOST_ROWS} of {len(table):,} points. " * (len(table) > _MOST_ROWS)
+    notice(f"{more}Means ± half the 95% interval. For figures: ofdma-sweep report {out}")

@@ -1,0 +1,36 @@
+"""`reproduce`."""
+
+import sys
+from contextlib import redirect_stdout
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from sweeps.commands.arguments import Address, Cluster, Drops, Engine, Workers
+
+
+def reproduce(
+    out: Annotated[Path, Option(metavar="DIR", help="Where to write.")] = Path("results/paper"),
+    drops: Drops = None,
+    cluster: Cluster = False,
+    address: Address = None,
+    engine: Engine = None,
+    workers: Workers = None,
+) -> None:
+    """Redraw the paper's figures, and test its claims against the data."""
+    from sweeps.options import Options
+    from sweeps.paper import claims, figures, toy
+    from sweeps.paper.data import gather
+    from sweeps.paper.verdicts import as_markdown, as_text, judge
+
+    with redirect_stdout(sys.stderr):
+        data = gather(out, drops, Options(cluster, address, engine, workers))
+    toy.write_figures(out)
+    figures.write_figures(data, out)
+    table, ratios = judge(claims.CLAIMS, data), claims.weight_ratios(data)
+    table.to_csv(out / "claims.csv", index=False)
+    ratios.to_csv(out / "theorem2.csv", index=False)
+    (out / "claims.md").write_text(as_markdown(table, ratios), encoding="utf-8")
+    print(as_text(table))
+    print(f"Figures, their numbers and claims.md are in {out}.", file=sys.stderr)

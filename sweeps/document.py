@@ -1,0 +1,144 @@
+"""A spec's YAML as text values that know their line.
+
+YAML's own typing is not used: it reads `1e6` as text and `no` as false, and keeps the last of two
+equal keys. Each value is converted later, by the type of its key.
+"""
+
+import codecs
+import re
+from collections.abc import Iterable
+from itertools import pairwise
+from pathlib import Path
+from typing import NamedTuple
+
+import yaml
+
+from analysis.errors import suggestion
+from sweeps.errors import SpecError
+
+MAX_BYTES = 2**20
+
+_MARKS = [
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+]
+# What word processors and web pages put in place of a space, a minus sign and nothing.
+_LOOKALIKES = str.maketrans("\u00a0\u202f\u2212", "  -", "\ufeff\u200b\x1a")
+COMMA = "a comma cannot be part of a number: write 0.5 or 1000, or [1, 2] for an axis"
+
+
+def read_text(path: Path) -> str:
+    try:
+        with path.open("rb") as file:
+            content = file.read(MAX_BYTES + 1)
+    except OSError as error:
+        raise SpecError(f"cannot read the spec {path}: {error.strerror}") from None
+    if len(content) > MAX_BYTES:
+        raise SpecError(f"{path} is larger than the limit of 1 MiB. Write long axes as ranges")
+    encoding = next((name for mark, name in _MARKS if content.startswith(mark)), "utf-8")
+    if encoding == "utf-8" and b"\0" in content[:2]:
+        encoding = "utf-16-be" if content[0] == 0 else "utf-16-le"
+    try:
+        text = content.decode(encoding)
+    except UnicodeDecodeError:
+        # Keys and numbers are ASCII in every Windows code page, so a wrong guess hits comments only.
+        text = content.decode("cp1252", errors="replace")
+    return re.sub(r"\r+\n?", "\n", text).translate(_LOOKALIKES)
+
+
+class Item(NamedTuple):
+    """A node of a document, under `key`."""
+
+    node: yaml.Node
+    key: str
+    source: str
+    line: int | None
+
+    @property
+    def where(self) -> str:
+        return self.source if self.line is None else f"{self.source}, line {self.line}"
+
+    def error(self, problem: str) -> SpecError:
+        return SpecError(f"{self.where}: {problem}")
+
+    @property
+    def is_list(self) -> bool:
+        return isinstance(self.node, yaml.SequenceNode)
+
+    @property
+    def is_mapping(self) -> bool:
+        return isinstance(self.node, yaml.MappingNode)
+
+    def text(self) -> str:
+        if not isinstance(self.node, yaml.ScalarNode):
+            raise self.error(f"{self.key} must be a single value here, not a list or mapping")
+        if not self.node.value and not self.node.style:
+            raise self.error(f"{self.key} has no value. Give one, or remove the key")
+        return str(self.node.value).strip()
+
+    def elements(self) -> list["Item"]:
+        if not self.is_list:
+            raise self.error(f"{self.key} must be a list")
+        nodes = self.node.value
+        if not nodes:
+            raise self.error(f"{self.key} is an empty list. Give a value, or remove the key")
+        # In [0,5, 1,5] some commas are tight and some are not, which no list of numbers needs.
+        tight = [
+            b.start_mark.index - a.end_mark.index == 1
+            for a, b in pairwise(nodes)
+            if a.end_mark.line == b.start_mark.line
+        ]
+        split = any(close and _digits(b) for close, b in zip(tight, nodes[1:], strict=False))
+        if split and not all(tight):
+            raise self.error(f"{self.key} seems to have a decimal comma, but {COMMA}")
+        return [self._child(node, self.key, node) for node in nodes]
+
+    def fields(self, known: Iterable[str] | None = None) -> dict[str, "Item"]:
+        if self.node.value == "":
+            return {}
+        if not self.is_mapping:
+            raise self.error(f"{self.key} must be a mapping, with a `key: value` on each line")
+        fields: dict[str, Item] = {}
+        for key_node, node in self.node.value:
+            key = self._child(key_node, "a key", key_node).text()
+            item = self._child(node, key, key_node)
+            if _digits(key_node) and node.value == "":
+                raise item.error(f"{self.key} seems to have a decimal comma, but {COMMA}")
+            if key in fields:
+                raise item.error(f"{key} appears twice (also at {fields[key].where}). Keep one")
+            if known is not None and key not in known:
+                raise item.error(f"unknown key `{key}`; {suggestion(key, known)}")
+            fields[key] = item
+        return fields
+
+    def _child(self, node: yaml.Node, key: str, at: yaml.Node) -> "Item":
+        return Item(node, key, self.source, self.line and at.start_mark.line + 1)
+
+
+def _digits(node: yaml.Node) -> bool:
+    return isinstance(node.value, str) and node.value.isdecimal()
+
+
+def parse(text: str, source: str, key: str = "a spec", lines: bool = True) -> Item:
+    try:
+        node = yaml.compose(text, yaml.BaseLoader)
+    except yaml.MarkedYAMLError as error:
+        mark = error.problem_mark
+        where = f"{source}, line {mark.line + 1}" if mark and lines else source
+        problem = ", ".join(filter(None, [error.context, error.problem]))
+        if error.context_mark and mark and error.context_mark.line != mark.line:
+            problem += f" (see also line {error.context_mark.line + 1})"
+        advice = ". Use spaces, not tabs" if "'\\t'" in problem else ""
+        raise SpecError(f"{where}: this is not valid YAML: {problem}{advice}") from None
+    except yaml.reader.ReaderError as error:
+        line = text.count("\n", 0, error.position) + 1
+        raise SpecError(
+            f"{source}, line {line}: this is not text; it has a control character"
+        ) from None
+    except RecursionError:
+        raise SpecError(f"{source}: lists or mappings are nested too deeply") from None
+    if node is None:
+        raise SpecError(f"{source}: {key} is empty. Give at least one value")
+    return Item(node, key, source, 1 if lines else None)

@@ -1,0 +1,78 @@
+"""Progress on stderr: a bar in a terminal, and otherwise a plain line now and then."""
+
+import sys
+import time
+from collections import deque
+from datetime import timedelta
+from types import TracebackType
+from typing import Self
+
+from rich import progress
+from rich.console import Console
+
+_LINE_S = 10.0
+_WINDOW_S = 30.0
+
+
+def notice(text: str) -> None:
+    print(text, file=sys.stderr, flush=True)
+
+
+class Progress:
+    def __init__(self, quiet: bool = False) -> None:
+        self.done = self.total = 0
+        self._quiet = quiet
+        self._start = self._said = time.monotonic()
+        self._recent = deque([(self._start, 0)])
+        self._bar = progress.Progress(
+            progress.BarColumn(bar_width=20),
+            progress.TextColumn("{task.description}"),
+            console=Console(stderr=True),
+            transient=True,
+            redirect_stdout=False,
+            refresh_per_second=4,
+        )
+        self._task = self._bar.add_task("starting Ray", total=None)
+        self._live = sys.stderr.isatty() and not quiet
+
+    def __enter__(self) -> Self:
+        if self._live:
+            self._bar.start()
+        return self
+
+    def __exit__(self, kind: type | None, error: object, trace: TracebackType | None) -> None:
+        if self._live:
+            self._bar.stop()
+        if kind is None and not self._quiet:
+            seconds = time.monotonic() - self._start
+            notice(
+                f"Ran {self.done:,} drops in {seconds:.1f} s: {self.done / seconds:,.0f} drops/s."
+            )
+
+    def advance(self, drops: int) -> None:
+        now = time.monotonic()
+        if drops:
+            if self.done == 0:  # the start-up says nothing about the time left
+                self._recent.clear()
+            self.done += drops
+            self._recent.append((now, self.done))
+            while len(self._recent) > 2 and self._recent[1][0] < now - _WINDOW_S:
+                self._recent.popleft()
+        if self._live:
+            self._bar.update(
+                self._task, completed=self.done, total=self.total, description=self._line()
+            )
+        elif now >= self._said + _LINE_S and not self._quiet:
+            self._said = now
+            notice(self._line())
+
+    def _line(self) -> str:
+        counts = f"{self.done:,} of {self.total:,} drops"
+        (first, before), (last, after) = self._recent[0], self._recent[-1]
+        if self.done == 0:
+            return f"{counts}; starting (a first run compiles kernels)"
+        if last - first < 0.5:
+            return counts
+        rate = (after - before) / (last - first)
+        left = timedelta(seconds=min(round((self.total - self.done) / rate), 10**10))
+        return f"{counts}, {rate:,.0f} drops/s, {left} left"

@@ -1,0 +1,193 @@
+"""A spec made ready to run: its points, its own allocators and its gains, all checked."""
+
+from collections import Counter
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from importlib.metadata import version
+from itertools import product
+from platform import python_version
+from typing import TYPE_CHECKING, Any
+
+from pydantic import ValidationError
+
+from analysis.errors import ResultsError
+from analysis.records import Launch, Manifest
+from ofdma import given
+from ofdma.allocators import BUILT_IN
+from ofdma.scenario import DECLARED, DEFAULTS, Scenario, UndefinedCombinationError, names_of
+from ofdma.variables import recorded
+from ofdma.version import MODEL_VERSION, source_hash
+from sweeps import plugins
+from sweeps.errors import SpecError
+from sweeps.spec import DEFAULT_DROPS, Spec
+from sweeps.values import Setting
+
+if TYPE_CHECKING:
+    from analysis.folder import Folder
+    from sweeps.gains import GainFile
+
+_LIBRARIES = ("ofdma-sweep", "numpy", "scipy", "numba", "ray", "xarray", "netCDF4")
+
+
+@dataclass(frozen=True)
+class Study:
+    spec: Spec
+    points: dict[str, Scenario]  # by id
+    swept: list[str]
+    drops: int
+    notices: list[str]
+    plugins: dict[str, plugins.Plugin]
+    gains: "GainFile | None"
+
+    def cells(self, scenario: Scenario) -> int:
+        return scenario.cells if self.gains is None else self.gains.shape[0]
+
+    def describe(self, point: str) -> str:
+        values = vars(self.points[point])
+        return ", ".join(f"{name}={values[name]}" for name in self.swept) or "the only point"
+
+    def manifest(self) -> Manifest:
+        channel = "model" if self.gains is None else self.gains.identity
+        return Manifest(MODEL_VERSION, self.spec.seed, self.spec.record, channel)
+
+    def record(self, wanted: dict[str, int]) -> Launch:
+        scenarios = list(self.points.values())
+        names = list(DEFAULTS)
+        if self.gains is not None:  # the model's geometry would misdescribe the file's
+            stated = {"users_per_cell", "prbs"}.union(*self.spec.cases)
+            names = [name for name in names if name in stated or name not in names_of("channel")]
+        versions = {library: version(library) for library in _LIBRARIES}
+        return Launch(
+            time=datetime.now(UTC).isoformat(timespec="seconds"),
+            versions=versions | {"python": python_version(), "source": source_hash()},
+            spec_name=self.spec.name,
+            spec_text=self.spec.text,
+            fixed={name: getattr(scenarios[0], name) for name in names if name not in self.swept},
+            columns={name: [getattr(one, name) for one in scenarios] for name in self.swept},
+            ids=list(self.points),
+            drops=[wanted[point] for point in self.points],
+            sizes={
+                "cell": max(map(self.cells, scenarios)),
+                "user": max(scenario.most_users for scenario in scenarios),
+            },
+            parameters={
+                name: {
+                    "default": DEFAULTS[name],
+                    "units": DECLARED[name]["unit"],
+                    "long_name": DECLARED[name]["help"],
+                }
+                for name in names
+            },
+            variables={name: it._asdict() for name, it in recorded(self.spec.record).items()},
+            allocators=self.sources(),
+            channel={} if self.gains is None else self.gains.whereabouts(),
+        )
+
+    def sources(self) -> dict[str, dict[str, str]]:
+        folder = str(self.spec.folder)
+        return {name: {"sha256": it.sha256, "folder": folder} for name, it in self.plugins.items()}
+
+    def require_fit(self, folder: "Folder") -> None:
+        """Refuse a folder whose results this study would contradict."""
+        from analysis.writer import require_same_allocators
+
+        folder.manifest.require_same(self.manifest(), str(folder.path), self.spec.name)
+        require_same_allocators(folder, self.sources())
+        axes, fixed = folder.axes(), folder.fixed()
+        for name, default in DEFAULTS.items() if folder.points else ():
+            old = fixed.get(name, default)
+            new = list(dict.fromkeys(getattr(one, name) for one in self.points.values()))
+            if name not in axes and old not in new:
+                raise ResultsError(
+                    f"{name} is {', '.join(map(repr, new[:10]))} in {self.spec.name}, but {old!r} "
+                    f"in {folder.path}. To keep both, make it an axis that includes {old!r}; or "
+                    "use another folder (--out)"
+                )
+
+
+def prepare(spec: Spec) -> Study:
+    gains, drops, notices = None, spec.drops or DEFAULT_DROPS, []
+    if spec.channel is not None:
+        from sweeps.gains import GainFile
+
+        gains = GainFile(spec.channel)
+        drops = gains.usable_drops(spec.drops)
+        notices += _check_beside_gains(spec, gains.shape)
+    points, skipped = _expand(spec, None if gains is None else gains.shape)
+    reasons = "; ".join(f"{reason} ({count})" for reason, count in skipped.items())
+    if not points:
+        raise SpecError(f"{spec.name}: nothing can run: {reasons}")
+    if skipped:
+        notices.append(f"Skipping {skipped.total()} points: {reasons}.")
+    stated = dict.fromkeys(name for case in spec.cases for name in case)
+    swept = [
+        name
+        for name in stated
+        if any(case[name].is_axis for case in spec.cases if name in case)
+        or len({getattr(scenario, name) for scenario in points.values()}) > 1
+    ]
+    named = (case["allocator"] for case in spec.cases if "allocator" in case)
+    own = {name: it.where for it in named for name in it.values if name not in BUILT_IN}
+    loaded = {name: plugins.load(name, spec.folder, where) for name, where in own.items()}
+    return Study(spec, points, swept, drops, notices, loaded, gains)
+
+
+def scenario_of(values: dict[str, Any], where: str) -> Scenario:
+    """A scenario of values that are each valid; the error says why they do not fit together."""
+    try:
+        return Scenario(**values)
+    except ValidationError as error:
+        detail = error.errors()[0]
+        cause = detail.get("ctx", {}).get("error")
+        raise SpecError(
+            f"{where}: {cause or (str(detail['loc'][0]) + ': ' + detail['msg'])}"
+        ) from cause
+
+
+def _expand(spec: Spec, shape: tuple[int, ...] | None) -> tuple[dict[str, Scenario], Counter[str]]:
+    points: dict[str, Scenario] = {}
+    skipped: Counter[str] = Counter()
+    for case in spec.cases:
+        for combination in product(*(setting.values for setting in case.values())):
+            values = dict(zip(case, combination, strict=True))
+            try:
+                scenario = scenario_of(given.shaped(values, shape) if shape else values, spec.name)
+                if shape:
+                    given.check_users(scenario, shape)
+            except ValueError as error:
+                cause = error.__cause__ or error
+                if not isinstance(cause, UndefinedCombinationError):
+                    raise SpecError(f"{_blame(case, cause) or spec.name}: {cause}") from None
+                skipped[str(cause)] += 1
+            else:
+                points.setdefault(scenario.identity(), scenario)
+    return points, skipped
+
+
+def _blame(case: dict[str, Setting], cause: BaseException) -> str | None:
+    """Where the spec sets the first parameter that the error mentions."""
+    mentioned = sorted((name for name in case if name in str(cause)), key=str(cause).index)
+    return case[mentioned[0]].where if mentioned else None
+
+
+def _check_beside_gains(spec: Spec, shape: tuple[int, ...]) -> list[str]:
+    """The file replaces the model's channel, so that channel's parameters cannot be studied."""
+    idle = []
+    for case in spec.cases:
+        from_file = given.shaped({"users_by_cell": "users_by_cell" in case}, shape)
+        for name in (name for name in names_of("channel") if name in case):
+            values, where = case[name].values, case[name].where
+            if len(values) > 1 or values != spec.cases[0].get(name, case[name]).values:
+                raise SpecError(
+                    f"{where}: {name} cannot be swept, because the gains come from a file"
+                )
+            if name in from_file.keys() - {"users_by_cell"} and values != [from_file[name]]:
+                raise SpecError(
+                    f"{where}: {name} is {values[0]}, but the file of gains has {from_file[name]}. "
+                    "Remove the key"
+                )
+            if name not in from_file:
+                idle.append(name)
+    return [
+        f"The gains come from a file, so {', '.join(dict.fromkeys(idle))} cannot affect them."
+    ] * bool(idle)
