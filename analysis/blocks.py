@@ -29,17 +29,18 @@ def variable(dataset: xr.Dataset, name: str) -> xr.DataArray:
     return values.transpose(*point_dims(dataset), "drop", ...)
 
 
+def _has(data: xr.Dataset | xr.DataArray, count: str) -> Array:
+    """Over the point dimensions: where a count of drops is above 0; everywhere if it is gone."""
+    sizes = {dim: data.sizes[dim] for dim in point_dims(data)}
+    counts = data[count].variable if count in data.coords else xr.Variable((), 1)
+    return np.asarray(counts.set_dims(sizes).values > 0)
+
+
 def point_table(dataset: xr.Dataset) -> pd.DataFrame:
     """The swept parameters of the points that were asked for, indexed by flat position."""
     dims = point_dims(dataset)
     shape = [dataset.sizes[dim] for dim in dims]
-    asked = np.ones(shape, bool)
-    if "drops_wanted" in dataset.coords:
-        asked &= (
-            dataset["drops_wanted"].variable.set_dims(dict(zip(dims, shape, strict=True))).values
-            > 0
-        )
-    flat = np.flatnonzero(asked)
+    flat = np.flatnonzero(_has(dataset, "drops_wanted"))
     table = pd.DataFrame(index=flat)
     for dim, places in zip(dims, np.unravel_index(flat, shape) if dims else (), strict=True):
         index = dataset.get_index(dim)[places]
@@ -57,11 +58,7 @@ def blocks(*arrays: xr.DataArray) -> Iterator[tuple[Array, list[Array]]]:
     dims = point_dims(first)
     shape = first.shape[: len(dims)]
     flat = np.arange(np.prod(shape, dtype=int)).reshape(shape)
-    filled = np.ones(shape, bool)
-    if "drops_done" in first.coords:
-        filled &= (
-            first["drops_done"].variable.set_dims(dict(zip(dims, shape, strict=True))).values > 0
-        )
+    filled = _has(first, "drops_done")
     chunks = first.chunks or [(size,) for size in first.shape]
     *cuts, stretches = (
         [slice(*ends) for ends in pairwise(np.cumsum([0, *sizes]).tolist())]
@@ -82,5 +79,5 @@ def per_drop(block: Array) -> Array:
     if block.shape[2] == 1:
         return block[:, :, 0].astype(np.float64, copy=False)
     members = (~np.isnan(block)).sum(axis=2)
-    total: Array = np.nansum(block, axis=2, dtype=np.float64)
-    return total / np.where(members, members, np.nan)
+    total = np.nansum(block, axis=2, dtype=np.float64)
+    return np.asarray(total / np.where(members, members, np.nan))

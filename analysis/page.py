@@ -97,7 +97,8 @@ def _completeness(dataset: xr.Dataset, summary: pd.DataFrame) -> str:
 
 
 def _curves(dataset: xr.Dataset, summary: pd.DataFrame, folder: Path) -> str:
-    main, *others = plots.numeric_axes(summary) or [None]
+    axes = plots.numeric_axes(summary)
+    main, others = next(iter(axes), None), axes[1:]
     wanted = [(name, main) for name in HEADLINE if name in dataset]
     html = _paragraph("Means over drops, with 95% confidence bands or bars.")
     for metric, x in wanted + [(name, x) for name, _ in wanted[:1] for x in others[:4]]:
@@ -108,7 +109,7 @@ def _curves(dataset: xr.Dataset, summary: pd.DataFrame, folder: Path) -> str:
 
 def _distributions(dataset: xr.Dataset, folder: Path) -> str:
     html = _paragraph(f"From up to {_CDF_DROPS:,} drops of each point shown.")
-    first = dataset.isel(drop=slice(_CDF_DROPS))
+    first = dataset.isel({"drop": slice(_CDF_DROPS)})
     for name in ("dropped_users", "cell_dropped_users", "user_sinr_db"):
         if name in dataset:
             html += _image(plots.plot_cdf(first, name), folder, f"{name}_cdf")

@@ -143,7 +143,8 @@ def draw(
         axes.fill_between(at, low, high, color=style["color"], alpha=0.2, linewidth=0)
     else:
         error = (high - centre).fillna(0)
-        axes.errorbar(at, centre, error, label=name, capsize=3, **style | {"linestyle": "none"})
+        style["linestyle"] = "none"
+        axes.errorbar(at, centre, error, label=name, capsize=3, **style)
         axes.margins(x=0.2)
     if numeric and curve[x].dtype.kind == "i":
         axes.xaxis.set_major_locator(MaxNLocator(7, integer=True, steps=[1, 2, 4, 5, 10]))
@@ -169,7 +170,7 @@ def _name(key: dict[str, Any]) -> str:
 
 def _finish(figure: Figure, panels: list[Axes], where: Any, ncols: int = 1) -> None:
     """One legend for all panels, and a word in any panel that has nothing to show."""
-    entries = {}
+    entries: dict[str, Any] = {}
     for axes in panels:
         handles, names = axes.get_legend_handles_labels()
         entries |= {name: handle for name, handle in zip(names, handles, strict=True) if name}

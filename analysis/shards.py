@@ -138,7 +138,7 @@ class Shard:
 
     def __init__(self, path: Path) -> None:
         self.path = path
-        self._file = CachingFileManager(_open, path, mode="r")
+        self._file = CachingFileManager(_open, path, mode="r")  # type: ignore[type-var]
 
     def read(self, name: str, rows: slice = slice(None)) -> Array:
         with NETCDF4_PYTHON_LOCK:

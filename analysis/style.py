@@ -21,7 +21,7 @@ ALLOCATORS = {
     "match": "match",
 }
 
-_SETTINGS = {
+_SETTINGS: Any = {
     "font.size": 9,
     "axes.titlesize": 9,
     "legend.fontsize": 8,

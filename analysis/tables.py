@@ -68,10 +68,10 @@ def as_text(table: pd.DataFrame, least: int = 2) -> str:
     names = list(table.columns)
     apart = not fits(names[: len(swept) + 1 + least])
     names = names[len(swept) :] if apart else names
-    left_out = []
+    left_out: list[str] = []
     while not fits(names):
         left_out.insert(0, names.pop())
-    if fits(names) and sum(max(widths[n], len(n)) + 2 for n in names) - 2 <= WIDTH:
+    if sum(max(widths[n], len(n)) + 2 for n in names) - 2 <= WIDTH:
         widths = {name: max(widths[name], len(name)) for name in names}
 
     def line(cells: Any) -> str:

@@ -26,7 +26,7 @@ Seat = tuple[tuple[str, ...], int]
 
 
 class Work(Protocol):
-    """A batch, with whatever its sender needs to know about it. `str` names its points and drops."""
+    """A batch, with whatever its sender wants to remember. `str` names its points and drops."""
 
     @property
     def batch(self) -> Batch: ...
@@ -133,7 +133,7 @@ class Pool:
         return [seat for seat in self._seats if seat not in busy]
 
     def _retry_for(self, seat: Seat, again: deque[_Attempt[W]]) -> _Attempt[W] | None:
-        """A batch keeps off nodes where it failed, if it can: they may be dead and not yet missed."""
+        """A batch avoids nodes where it failed: they may be dead and not yet missed."""
         for attempt in again:
             suspects = {nodes for nodes, _ in attempt.failed_at}
             if seat[0] not in suspects or all(nodes in suspects for nodes, _ in self._seats):

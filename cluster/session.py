@@ -21,7 +21,7 @@ import psutil
 import ray
 from ray._private import ray_constants, services
 from ray._private.utils import read_ray_address
-from ray._raylet import AuthenticationTokenLoader
+from ray._raylet import AuthenticationTokenLoader  # type: ignore[attr-defined]
 from ray.exceptions import AuthenticationError
 
 from cluster.errors import ClusterError

@@ -16,9 +16,7 @@ from ofdma.arrays import Ints
 def find(name: str, own: Mapping[str, custom.Function]) -> Callable[[Problem], Assignment]:
     """A built-in allocator, one of `own`, or else the function that `name` imports."""
     if name in BUILT_IN:
-        built_in: Callable[[Problem], Assignment]
-        built_in = pkgutil.resolve_name(f"ofdma.allocators.{BUILT_IN[name].path}")
-        return built_in
+        return partial(pkgutil.resolve_name(f"ofdma.allocators.{BUILT_IN[name].path}"))
     try:
         return partial(custom.assign, name, own.get(name) or pkgutil.resolve_name(name))
     except (ImportError, AttributeError) as error:
@@ -66,4 +64,4 @@ def allocate(
         assign = find(name, {})
     targets = np.full((1, 1, users), target)
     problem = Problem(table[None, None], targets, max_prbs, seed, range(1), range(1))
-    return assign(problem).owner[0, 0].astype(np.int64)
+    return np.asarray(assign(problem).owner[0, 0], np.int64)

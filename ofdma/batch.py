@@ -40,7 +40,7 @@ class Batch:
 
 
 class Track(NamedTuple):
-    """The runs of a job that follow one scenario. Points with fewer rounds are read off on the way."""
+    """The runs of a job that follow one scenario. Shorter points are read off on the way."""
 
     scenario: Scenario
     runs: slice

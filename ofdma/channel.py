@@ -30,7 +30,8 @@ class Channel:
 
         Both are overwritten by the next call. A cell's empty user slots have zero gain.
         """
-        mean, place, gain = (a[: len(drops)] for a in (self._mean, self._place, self._gain))
+        count = len(drops)
+        mean, place, gain = self._mean[:count], self._place[:count], self._gain[:count]
         where = (self._seed, drops.start, self._cells.start, self._users)
         strongest = self._scenario.association == "strongest"
         joined = np.empty_like(self._users)

@@ -154,7 +154,7 @@ class Scenario(BaseModel):
     def _check_algorithms(self) -> None:
         if self.central and self.power == "dpra":
             raise UndefinedCombinationError(
-                f"{self.allocator} has fixed powers and takes no DPRA or IPP; it needs power: uniform",
+                f"{self.allocator} takes no DPRA or IPP; it needs power: uniform",
             )
         if self.ipp_rounds > 1 and self.power != "dpra":
             raise UndefinedCombinationError("ipp_rounds above 1 needs power: dpra")

@@ -140,7 +140,7 @@ class Stations:
         tallies = np.zeros((len(runs), len(self.cells), 5))
         measure(links, _own(runs), _own(sent), self._by_user, tallies)
         names = ["holders", "served", "served_prbs", "load", "power"]
-        report = dict(zip(names, np.moveaxis(tallies, -1, 0), strict=True))
+        report: dict[str, Array] = dict(zip(names, np.moveaxis(tallies, -1, 0), strict=True))
         report["feedback"] = self._feedback[runs] + traffic.update_bytes(prbs) * links.updates[runs]
         to_each = traffic.vector_bytes(prbs) * (self._backhaul.sent + self._verdicts)[runs]
         to_each += -(-prbs // 8) * self._verdicts[runs]

@@ -38,7 +38,7 @@ class Kind(NamedTuple):
     cells: int
     prbs: int
     central: bool
-    interpreted: str  # the allocator, if it runs in Python and at a speed of its own
+    interpreted: tuple[object, ...]  # what sets the speed of an allocator that runs in Python
 
 
 @dataclass(frozen=True)
@@ -148,7 +148,9 @@ class Batcher:
     def _kind(self, scenario: Scenario) -> Kind:
         compiled = scenario.allocator in BUILT_IN and BUILT_IN[scenario.allocator].compiled
         central = scenario.central and self._engine == "cells"
-        interpreted = "" if compiled else f"{scenario.allocator}, M = {scenario.max_prbs}"
+        interpreted = (
+            () if compiled else (scenario.allocator, scenario.max_prbs, scenario.most_users)
+        )
         return Kind(self._study.cells(scenario), scenario.prbs, central, interpreted)
 
     def _family(self, points: list[str], missing: tuple[range, ...]) -> Family:

@@ -34,7 +34,7 @@ def main(
     ] = False,
 ) -> None:
     """Monte Carlo studies of multi-cell OFDMA resource allocation."""
-    warnings.formatwarning = lambda message, *_, **__: f"Warning: {message}\n"  # type: ignore[assignment]
+    warnings.formatwarning = lambda message, *_, **__: f"Warning: {message}\n"
 
 
 def _with_exit_codes(command: Callable[..., None]) -> Callable[..., None]:

@@ -43,7 +43,7 @@ def read_text(path: Path) -> str:
     try:
         text = content.decode(encoding)
     except UnicodeDecodeError:
-        # Keys and numbers are ASCII in every Windows code page, so a wrong guess hits comments only.
+        # Keys and numbers are ASCII in every Windows code page, so a wrong guess is harmless.
         text = content.decode("cp1252", errors="replace")
     return re.sub(r"\r+\n?", "\n", text).translate(_LOOKALIKES)
 

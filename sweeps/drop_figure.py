@@ -45,7 +45,7 @@ def draw_drop(drop: Drop, title: str) -> Figure:
 def _users(axes: Axes, drop: Drop) -> None:
     fate = fates(drop)
     if drop.position_m is None or drop.site_m is None:
-        place = np.stack(np.indices(fate.shape)[::-1], axis=-1).astype(float)
+        place = np.moveaxis(np.indices(fate.shape)[::-1], 0, -1).astype(float)
         axes.set(xlabel="user (given gains have no positions)", ylabel="cell")
         for axis in (axes.xaxis, axes.yaxis):
             axis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))

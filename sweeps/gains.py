@@ -1,4 +1,4 @@
-"""Gains in a file, from a ray tracer or another simulator: reading by batch, and writing one drop."""
+"""Gains in a file, from a ray tracer or a simulator: reading by batch, writing one drop."""
 
 import hashlib
 import math
@@ -100,7 +100,7 @@ class GainFile:
 
 
 def save(gain: Floats, drop: int, path: Path) -> None:
-    """One drop's linear gains. netCDF also keeps its number, which RG and lost messages depend on."""
+    """One drop's linear gains. netCDF also keeps its number, for the other random streams."""
     with new_file(path) as partial:
         if path.suffix.lower() == ".npy":
             with partial.open("wb") as file:

@@ -44,7 +44,8 @@ def whole(item: Item, lowest: int, highest: int) -> int:
         raise item.error(f"{item.key} is {item.text()}: write {value:.0f} or {value * 1000:.0f}")
     if value != value.to_integral_value() or not lowest <= value <= highest:
         raise item.error(
-            f"{item.key} is {item.text()}, but it must be a whole number from {lowest} to {highest:,}"
+            f"{item.key} is {item.text()}, but it must be a whole number "
+            f"from {lowest} to {highest:,}"
         )
     return int(value)
 
@@ -103,7 +104,8 @@ def _steps(item: Item) -> list[Decimal]:
 @cache
 def _checker(name: str) -> TypeAdapter[Any]:
     field = Scenario.model_fields[name]
-    return TypeAdapter(Annotated[field.annotation, *field.metadata, None])
+    declared: Any = Annotated[field.annotation, *field.metadata, None]
+    return TypeAdapter(declared)
 
 
 def _valid(item: Item, value: str | Decimal) -> Any:

@@ -35,9 +35,13 @@ class Cell(NamedTuple):
 def assign(problem: Problem) -> Assignment:
     users, prbs = problem.rates.shape[2:]
     cell = Cell(
-        np.zeros(users),
-        *(np.zeros(length, np.int64) for length in (users, users, prbs, prbs, prbs)),
-        np.zeros((2, prbs), np.int16),
+        total=np.zeros(users),
+        held=np.zeros(users, np.int64),
+        least=np.zeros(users, np.int64),
+        refuge=np.zeros(prbs, np.int64),
+        queue=np.zeros(prbs, np.int64),
+        stuck=np.zeros(prbs, np.int64),
+        undo=np.zeros((2, prbs), np.int16),
     )
     owner = problem.no_owners()
     _assign(problem.rates, problem.target, problem.max_prbs, cell, owner)
@@ -169,7 +173,7 @@ def _displace(
     prb = -1
     for _ in range(min(_RIVALS, owner.size)):
         prb = _next_best(rates[user], prb)
-        rival = np.int64(owner[prb])
+        rival: int = np.int64(owner[prb])  # type: ignore[assignment]
         if rival < 0:
             continue
         for other in range(owner.size):

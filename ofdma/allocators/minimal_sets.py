@@ -20,7 +20,7 @@ class Sets(NamedTuple):
 
     members: Array
     start: Ints  # [user, size]: where they begin in `members`
-    count: Ints  # [user, size]
+    number: Ints  # [user, size]: how many there are
     # Scratch space of the search.
     weak: Array  # the PRBs that do not suffice alone
     weak_rate: Floats
@@ -40,7 +40,7 @@ def empty_sets(users: int, prbs: int, max_prbs: int) -> Sets:
     return Sets(
         members=np.empty(users * most_members(prbs, max_prbs), np.uint16),
         start=np.zeros((users, max_prbs + 1), np.int64),
-        count=np.zeros((users, max_prbs + 1), np.int64),
+        number=np.zeros((users, max_prbs + 1), np.int64),
         weak=np.empty(prbs, np.uint16),
         weak_rate=np.empty(prbs),
         ends=np.empty(prbs, np.uint16),
@@ -120,11 +120,11 @@ def list_sets(rates: Floats, target: Floats, sets: Sets) -> None:
             at += enough
             weak += (not enough) & (rate > 0)
             best = max(best, 0.0 if enough else rate)
-        sets.count[user, 1] = at - sets.start[user, 1]
+        sets.number[user, 1] = at - sets.start[user, 1]
         for size in range(2, sets.start.shape[1]):
             sets.start[user, size] = at
             if size == 2:
                 at = _complete(sets, 2, 0, weak, best, target[user], at)
             else:
                 at = _search(sets, size, weak, best, target[user], at)
-            sets.count[user, size] = (at - sets.start[user, size]) // size
+            sets.number[user, size] = (at - sets.start[user, size]) // size

@@ -124,7 +124,7 @@ def _pick(graph: Graph, waiting: int, free: int, most_sharers: int) -> tuple[int
                 twice = count_ones(graph.sharers[np.uint64(a), b] & waiting) - 1
                 load = (with_a + demand[b] - weight * (own + twice)) * scale
                 if load < best or (load == best and (user, a) < (winner, first)):
-                    best, winner, first, second = load, user, a, np.int64(b)
+                    best, winner, first, second = load, user, a, np.int64(b)  # type: ignore[assignment]
     return winner, first, second
 
 

@@ -1,4 +1,4 @@
-"""MWDG for any M and any cell: the vertices are listed, and loads are read from the subset table."""
+"""MWDG for any M and any cell: vertices are listed, and loads are read from the subset table."""
 
 from typing import NamedTuple
 
@@ -54,10 +54,10 @@ def _weigh(graph: Graph, user: int, size: int, members: Array, count: int, sign:
 @step
 def _weigh_user(graph: Graph, user: int, smallest: int, sign: int) -> None:
     sets = graph.sets
-    for size in range(smallest, sets.count.shape[1]):
-        if sets.count[user, size]:
+    for size in range(smallest, sets.number.shape[1]):
+        if sets.number[user, size]:
             members = sets.members[sets.start[user, size] :]
-            _weigh(graph, user, size, members, sets.count[user, size], sign)
+            _weigh(graph, user, size, members, sets.number[user, size], sign)
 
 
 @step
@@ -78,10 +78,10 @@ def _split(members: Array, count: int, size: int, prb: int, dead: Array) -> int:
 @step
 def _remove_prb(graph: Graph, user: int, prb: int) -> None:
     sets = graph.sets
-    for size in range(1, sets.count.shape[1]):
+    for size in range(1, sets.number.shape[1]):
         if graph.own[user, prb] == 0:
             return
-        members, count = sets.members[sets.start[user, size] :], sets.count[user, size]
+        members, count = sets.members[sets.start[user, size] :], sets.number[user, size]
         if size == 1:
             gone = _split(members, count, 1, prb, graph.dead)
         elif size == 2:
@@ -91,7 +91,7 @@ def _remove_prb(graph: Graph, user: int, prb: int) -> None:
         else:
             gone = _split(members, count, size, prb, graph.dead)
         if gone:
-            sets.count[user, size] -= gone
+            sets.number[user, size] -= gone
             _weigh(graph, user, size, graph.dead, gone, -1)
 
 
@@ -109,7 +109,7 @@ def _lightest(graph: Graph, user: int, size: int) -> tuple[int, int]:
     if size > 2:
         _weigh_user(graph, user, 3, -1)
     least, where = _NEVER, 0
-    for i in range(sets.count[user, size]):
+    for i in range(sets.number[user, size]):
         at = sets.start[user, size] + size * i
         load = base - counted_twice(graph.table, graph.offset, sets.members, at, size)
         for k in range(size):
@@ -138,7 +138,7 @@ def _pick(graph: Graph, live: int) -> tuple[int, int, int]:
     best, best_user, best_size, best_at = _NEVER, -1, 1, 0
     for user in graph.live[:live]:
         if graph.clique[user] < best:
-            for at in range(sets.start[user, 1], sets.start[user, 1] + sets.count[user, 1]):
+            for at in range(sets.start[user, 1], sets.start[user, 1] + sets.number[user, 1]):
                 load = graph.clique[user] + demand[sets.members[np.uint64(at)]] - (prbs - 1)
                 if load < best:
                     best, best_user, best_at = load, user, at
@@ -148,11 +148,11 @@ def _pick(graph: Graph, live: int) -> tuple[int, int, int]:
     heaviest_pair = 0
     for weight in graph.table[prbs : prbs * (prbs + 1) // 2]:
         heaviest_pair = max(heaviest_pair, weight)
-    for size in range(2, sets.count.shape[1]):
+    for size in range(2, sets.number.shape[1]):
         for user in graph.live[:live]:
             clique, own = graph.clique[user], graph.own[user]
             to_beat, scale = best * (prbs - size), prbs - best_size
-            if sets.count[user, size] == 0 or clique * scale > to_beat:
+            if sets.number[user, size] == 0 or clique * scale > to_beat:
                 continue
             quietest = _NEVER
             for prb in range(prbs):
@@ -194,8 +194,8 @@ def _solve(rates: Floats, target: Floats, graph: Graph, owner: Owners, members: 
             for user in range(graph.live.size):
                 graph.live[user] = user
                 _weigh_user(graph, user, 1, 1)
-                for size in range(1, graph.sets.count.shape[1]):
-                    members[d, c, user] += size * graph.sets.count[user, size]
+                for size in range(1, graph.sets.number.shape[1]):
+                    members[d, c, user] += size * graph.sets.number[user, size]
             live = _take_stock(graph, graph.live.size)
             while live:
                 winner, size, at = _pick(graph, live)

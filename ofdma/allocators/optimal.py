@@ -49,7 +49,7 @@ def weight_of(owner: Owners) -> int:
 
 def _counting_bound(sets: Sets, matched: int, prbs: int) -> int:
     """At most `matched` users hold one PRB; every other holds two, or its smallest set."""
-    has = sets.count > 0
+    has = sets.number > 0
     sizes = np.sort(has.argmax(axis=1)[has.any(axis=1)])
     sizes[matched:] = np.maximum(sizes[matched:], 2)
     return int((prbs - sizes[np.cumsum(sizes) <= prbs]).sum())
@@ -58,40 +58,49 @@ def _counting_bound(sets: Sets, matched: int, prbs: int) -> int:
 def packing(sets: Sets, prbs: int) -> tuple[sparse.csc_array, Floats]:
     """One column a set, with ones in the rows of its PRBs and then of its user; and the weights."""
     rows, lengths = [], []
-    for user, size in np.argwhere(sets.count):
-        start, count = sets.start[user, size], sets.count[user, size]
+    for user, size in np.argwhere(sets.number):
+        start, count = sets.start[user, size], sets.number[user, size]
         members = sets.members[start : start + count * size].reshape(count, size)
         rows.append(np.column_stack([members, np.full(count, prbs + user)]).ravel())
         lengths.append(np.full(count, size + 1))
     row, length = np.concatenate(rows), np.concatenate(lengths)
-    shape = (prbs + len(sets.count), len(length))
+    shape = (prbs + len(sets.number), len(length))
     matrix = sparse.csc_array((np.ones(row.size), row, np.r_[0, np.cumsum(length)]), shape=shape)
     return matrix, prbs + 1.0 - length
+
+
+def _relax(matrix: sparse.csc_array, limit: Floats, weight: Floats) -> tuple[Floats, float, Floats]:
+    """The linear relaxation's solution, a bound on the weight, and each set's loss against it.
+
+    The bound is rebuilt from the prices, so it holds whatever the solver's tolerances.
+    """
+    with _silenced():
+        relaxed = linprog(-weight, A_ub=matrix, b_ub=limit, options={"presolve": False})
+    if not relaxed.success:
+        raise AllocatorError(relaxed.message)
+    price = np.maximum(-relaxed.ineqlin.marginals, 0)
+    loss = matrix.T @ price - weight
+    return relaxed.x, float(price @ limit - len(limit) * min(loss.min(), 0)) + 1e-6, loss
 
 
 def _improve(sets: Sets, first: Owners) -> Owners:
     """`first` if it is optimal, or else an optimal solution."""
     matrix, weight = packing(sets, first.size)
-    with _silenced():
-        relaxed = linprog(
-            -weight, A_ub=matrix, b_ub=np.ones(matrix.shape[0]), options={"presolve": False}
-        )
-    if not relaxed.success:
-        raise AllocatorError(relaxed.message)
-    # Under any prices a solution weighs at most their sum, less the losses of its sets.
-    price = np.maximum(-relaxed.ineqlin.marginals, 0)
-    loss = matrix.T @ price - weight
-    room = price.sum() - first.size * min(loss.min(), 0) - (weight_of(first) + 1) + 1e-6
+    # Rounding down the number of users closes most of the relaxation's gap.
+    ones, limit = np.ones_like(weight), np.ones(matrix.shape[0])
+    limit = np.append(limit, np.floor(_relax(matrix, limit, ones)[1]))
+    matrix = sparse.vstack([matrix, ones[None]], format="csc")
+    taken, bound, loss = _relax(matrix, limit, weight)
+    room = bound - (weight_of(first) + 1)
     if room < 0:
         return first
-    useful = np.flatnonzero(loss <= room)
-    matrix, weight = matrix[:, useful], weight[useful]
-    taken = relaxed.x[useful]
-    if np.abs(relaxed.x - relaxed.x.round()).max() > 1e-9:
+    if np.abs(taken - taken.round()).max() > 1e-9:
+        useful = np.flatnonzero(loss <= room)
+        matrix, weight = matrix[:, useful], weight[useful]
         with _silenced():
             exact = milp(
                 -weight,
-                constraints=LinearConstraint(matrix, ub=1),
+                constraints=LinearConstraint(matrix, ub=limit),
                 integrality=1,
                 bounds=Bounds(0, 1),
                 options={"mip_rel_gap": 0, "presolve": False},
@@ -101,7 +110,7 @@ def _improve(sets: Sets, first: Owners) -> Owners:
         taken = exact.x
     owner = np.full_like(first, -1)
     for column in matrix[:, np.flatnonzero(taken > 0.5)].toarray().T:
-        *members, user = np.flatnonzero(column)
+        *members, user, _ = np.flatnonzero(column)
         owner[members] = user - first.size
     return max(first, owner, key=weight_of)
 

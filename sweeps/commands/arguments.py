@@ -32,7 +32,7 @@ Engine = Annotated[
     EngineName | None,
     Option(
         case_sensitive=False,
-        help="cells: an actor per base station (the default on a cluster). fused: one task for all.",
+        help="cells: an actor per base station (default on a cluster). fused: one task for all.",
     ),
 ]
 Workers = Annotated[

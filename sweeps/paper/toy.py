@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from analysis.style import save, styled
 from ofdma.graph import Vertex, conflict_graph, weighted_degrees
 
-RATES = [[1, 1, 0, 1], [1, 0.7, 0.4, 0.4], [1, 0.6, 0.6, 1]]
+RATES: list[list[float]] = [[1, 1, 0, 1], [1, 0.7, 0.4, 0.4], [1, 0.6, 0.6, 1]]
 
 
 def write_figures(out: Path) -> None:
@@ -31,7 +31,7 @@ def _write(
 ) -> None:
     degrees = weighted_degrees(graph)
     least = min(degrees.values())
-    place = {v: np.array([np.cos(angles[v]), np.sin(angles[v])]) for v in graph}
+    place = {v: (np.cos(angles[v]), np.sin(angles[v])) for v in graph}
     figure = Figure(figsize=(4.8, 4.8))
     axes = figure.subplots()
     for same, dashes, words in [(True, "-", "same user"), (False, "--", "shared PRB")]:
@@ -52,9 +52,10 @@ def _write(
         weight, name = graph.nodes[v]["weight"], "V{},{}".format(*names[v])
         fill = "#9ecae9" if degrees[v] == least else "white"
         box = {"boxstyle": "circle", "facecolor": fill}
-        axes.text(*place[v], name, ha="center", va="center", bbox=box, fontsize=8)
+        x, y = place[v]
+        axes.text(x, y, name, ha="center", va="center", bbox=box, fontsize=8)
         note = f"{{{prbs}}}\nW = {weight}\nd = {degrees[v]}"
-        axes.text(*1.38 * place[v], note, ha="center", va="center", fontsize=8)
+        axes.text(1.38 * x, 1.38 * y, note, ha="center", va="center", fontsize=8)
         rows.append([name, v[0] + 1, prbs, weight, float(degrees[v])])
     axes.plot([], [], "o", color="#9ecae9", markersize=8, label="least weighted degree d")
     axes.set(xlim=(-1.65, 1.65), ylim=(-1.55, 1.65), aspect="equal")
