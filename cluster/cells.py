@@ -9,6 +9,7 @@ import numpy as np
 import ray
 
 from cluster.fused import Outcome, Worker
+from cluster.memory import keep_freed_memory
 from cluster.nodes import pinned
 from ofdma import protocol
 from ofdma.batch import Batch
@@ -32,6 +33,8 @@ class BaseStation:
     def load(self, batch: Batch, cells: range) -> None:
         from ofdma.station import Stations  # here, so that driver and hub do without numba
 
+        keep_freed_memory()
+        vars(self).clear()  # the last batch's memory serves this one
         self._stations = Stations(batch, cells)
 
     def call(self, method: str, arguments: tuple[Any, ...]) -> Any:
@@ -43,6 +46,7 @@ class Hub:
 
     def run(self, batch: Batch, stations: list[Any], *loaded: None) -> Outcome:
         """Starts once the stations have `loaded` their parts of the batch."""
+        keep_freed_memory()
         seconds = 0.0
 
         def team(method: str, *arguments: Any) -> list[Any]:

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import ray
 
+from cluster.memory import keep_freed_memory
 from cluster.nodes import pinned
 from ofdma.batch import Batch
 from ofdma.metrics import Metrics
@@ -18,6 +19,7 @@ class Outcome(NamedTuple):
 def _run(batch: Batch) -> Outcome:
     from ofdma.simulation import run_fused  # here, so that the driver does without numba
 
+    keep_freed_memory()
     start = time.perf_counter()
     return Outcome(run_fused(batch), time.perf_counter() - start)
 
