@@ -14,7 +14,7 @@ from ofdma.batch import Batch, Job
 from ofdma.scenario import Scenario, allocation_key, channel_key
 from sweeps.study import Study
 
-_SECONDS = {"fused": 0.7, "cells": 9.0}
+_SECONDS = {"fused": 0.7, "cells": 14.0}
 """How long a batch should compute. Messages between actors only pay off when they are large."""
 
 _FIRST_COST = {"fused": 256.0, "cells": 2048.0}
