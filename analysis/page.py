@@ -102,7 +102,7 @@ def _curves(dataset: xr.Dataset, summary: pd.DataFrame, folder: Path) -> str:
     wanted = [(name, main) for name in HEADLINE if name in dataset]
     html = _paragraph("Means over drops, with 95% confidence bands or bars.")
     for metric, x in wanted + [(name, x) for name, _ in wanted[:1] for x in others[:4]]:
-        figure = plots.curves(summary, metric, x, plots.axis_label(dataset, metric))
+        figure = plots.curves(dataset, summary, metric, x)
         html += _image(figure, folder, f"{metric}_by_{x or 'point'}")
     return html
 
@@ -137,8 +137,7 @@ def _comparisons(dataset: xr.Dataset, folder: Path) -> str:
         "many times wider the 95% interval would be without the pairing."
     )
     for name in metrics[:1]:
-        title = f"{plots.axis_label(dataset, name)},\nless {describe(baseline)}"
-        html += _image(plots.curves(table, name, None, title), folder, f"{name}_paired")
+        html += _image(plots.curves(dataset, table, name, None, baseline), folder, f"{name}_paired")
     return html + _table(readable(table))
 
 

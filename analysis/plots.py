@@ -24,7 +24,7 @@ _MOST_PANELS, _MOST_CURVES = 12, 8
 
 def plot_curves(dataset: xr.Dataset, metric: str = "dropped_users", x: str | None = None) -> Figure:
     """Means with 95% bands along the swept parameter `x`; the others pick curves and panels."""
-    return curves(summarize(dataset, metric), metric, x, axis_label(dataset, metric))
+    return curves(dataset, summarize(dataset, metric), metric, x)
 
 
 def plot_comparison(
@@ -34,8 +34,7 @@ def plot_comparison(
     x: str | None = None,
 ) -> Figure:
     """The paired differences of `compare`, with 95% bands."""
-    title = f"{axis_label(dataset, metric)},\nless {describe(dict(baseline))}"
-    return curves(compare(dataset, baseline, metric), metric, x, title)
+    return curves(dataset, compare(dataset, baseline, metric), metric, x, baseline)
 
 
 @styled()
@@ -52,18 +51,20 @@ def plot_cdf(dataset: xr.Dataset, metric: str = "dropped_users") -> Figure:
     axes = figure.subplots()
     shown = [name for name in table.columns if name not in held]
     hue = _hue(table, shown)
-    by_hue = hue is not None and table[hue].is_unique
-    for k, row in enumerate(table.to_dict("records") or [{}]):
+    rows = table.to_dict("records") or [{}]
+    hues = [row.get(hue) for row in rows]
+    for k, row in enumerate(rows):
         one = dataset.sel(row)
         low, high = quantiles(one, metric, [0, 1])["value"]
         if math.isnan(low):
             continue
         found = cdf(one, metric, np.linspace(low, high, 400))
-        style = look(row[hue], list(table[hue])) if by_hue else look(k, list(range(len(table))))
+        style = look(hues[k], list(dict.fromkeys(hues)))
         axes.step(
             [low, *found["value"]],
             [0, *found["probability"]],
             where="post",
+            linestyle=DASHES[hues[:k].count(hues[k]) % len(DASHES)],
             label=_name({name: row[name] for name in shown}),
             markevery=(0.02 * k, 0.15),
             **style,
@@ -88,12 +89,21 @@ def numeric_axes(table: pd.DataFrame) -> list[str]:
 
 
 @styled()
-def curves(table: pd.DataFrame, metric: str, x: str | None, y_label: str) -> Figure:
-    """The figure of a summary or comparison."""
+def curves(
+    dataset: xr.Dataset,
+    table: pd.DataFrame,
+    metric: str,
+    x: str | None,
+    baseline: Mapping[str, Any] | None = None,
+) -> Figure:
+    """The figure of a dataset's summary, or of its comparison with a `baseline`."""
+    y_label = axis_label(dataset, metric)
+    y_label += f",\nless {describe(dict(baseline))}" if baseline else ""
     swept = swept_columns(table)
     if x is not None and x not in swept:
         raise ResultsError(f"`{x}` is not a swept parameter; {suggestion(x, swept)}")
     x = x or next(iter(numeric_axes(table) + swept), None)
+    x_label = textwrap.fill(axis_label(dataset, x), 40) if x else ""
     rest = [name for name in swept if name != x]
     hue = _hue(table, rest)
     rest = [name for name in rest if name != hue and table[name].nunique() > 1]
@@ -115,9 +125,12 @@ def curves(table: pd.DataFrame, metric: str, x: str | None, y_label: str) -> Fig
                 draw(
                     axes, curve, x, metric, _name(key), linestyle=dashes, **look(key.get(hue), hues)
                 )
-        axes.set(title=textwrap.fill(describe(place), 40), xlabel=x or "")
+        axes.set(title=textwrap.fill(describe(place), 40), xlabel=x_label)
         if axes.get_subplotspec().is_first_col():
             axes.set_ylabel(y_label)
+    if not baseline and 0 < 100 * table[f"{metric}_mean"].min() < table[f"{metric}_mean"].max():
+        grid[0].set_yscale("log")
+        grid[0].yaxis.set_major_formatter("{x:g}")
     for axes in grid[len(shown) :]:
         axes.remove()
     if len(panels) > len(shown):
@@ -146,7 +159,9 @@ def draw(
         style["linestyle"] = "none"
         axes.errorbar(at, centre, error, label=name, capsize=3, **style)
         axes.margins(x=0.2)
-    if numeric and curve[x].dtype.kind == "i":
+    if numeric and 1 < len(curve) <= 8 and curve[x].diff().min() * 12 > np.ptp(curve[x]):
+        axes.set_xticks(sorted({*at}))
+    elif numeric and curve[x].dtype.kind == "i":
         axes.xaxis.set_major_locator(MaxNLocator(7, integer=True, steps=[1, 2, 4, 5, 10]))
 
 

@@ -1,4 +1,4 @@
-"""One look for all figures. Colours are Okabe and Ito's; markers and dashes carry them in grey."""
+"""One look for all figures. Colours suit colour-blind readers; markers and dashes carry them in grey."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -8,8 +8,8 @@ from typing import Any
 import matplotlib
 from matplotlib.figure import Figure
 
-_COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#000000", "#E69F00", "#56B4E9", "#777777"]
-_MARKERS = "os^D*vPX"
+_COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#000000", "#E69F00", "#882255", "#56B4E9"]
+_MARKERS = "os^D*v+x"
 DASHES = ["-", "--", ":", "-."]
 
 ALLOCATORS = {

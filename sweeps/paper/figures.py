@@ -41,46 +41,60 @@ def _eta(size: int) -> list[Curve]:
     ]
 
 
-def _ipp() -> list[Curve]:
-    readings = [
-        ("protected", "protected", "dropped_users", "-"),
-        ("paper, really dropped", "paper", "dropped_users", "--"),
-        ("paper, as planned", "paper", "planned_dropped_users", ":"),
-    ]
-    return [
-        Curve(f"J = {j}, {words}", metric, {"ipp_rounds": j, "ipp_mode": mode}, f"J = {j}", dashes)
+def _ipp(mode: str, *readings: tuple[str, str, str]) -> list[Curve]:
+    return [Curve("J = 1", "dropped_users", {}, "mwdg")] + [
+        Curve(f"J = {j}{words}", metric, {"ipp_rounds": j, "ipp_mode": mode}, f"J = {j}", dashes)
+        for words, metric, dashes in readings
         for j in (2, 3)
-        for words, mode, metric, dashes in readings
-    ] + [Curve("J = 1 (MWDG, DPRA)", "dropped_users", {}, "mwdg")]
+    ]
 
+
+_REAL, _PLANNED = ("", "dropped_users", "-"), (", as planned", "planned_dropped_users", ":")
 
 FIGURES = {
-    3: ("dropped users per cell, M = 1", _dropped(1), 4),
-    4: ("dropped users per cell, M = 2", _dropped(2), 4),
-    5: ("PRBs per served user, M = 2", _eta(2), 3),
-    6: ("dropped users per cell, M = 3", _dropped(3), 4),
-    7: ("PRBs per served user, M = 3", _eta(3), 3),
-    8: ("dropped users per cell, M = 2", _ipp(), 3),
+    3: ("dropped users per cell", {"M = 1": _dropped(1)}),
+    4: ("dropped users per cell", {"M = 2": _dropped(2)}),
+    5: ("PRBs per served user", {"M = 2": _eta(2)}),
+    6: ("dropped users per cell", {"M = 3": _dropped(3)}),
+    7: ("PRBs per served user", {"M = 3": _eta(3)}),
+    8: (
+        "dropped users per cell",
+        {
+            "protected IPP, M = 2": _ipp("protected", _REAL),
+            "the paper's IPP, M = 2": _ipp("paper", _REAL, _PLANNED),
+        },
+    ),
 }
+"""By number: the vertical axis, and the curves of each row of panels."""
 
 
 @styled()
 def write_figures(data: Data, out: Path) -> None:
-    for number, (y_label, curves, legend_columns) in FIGURES.items():
-        figure = Figure(figsize=(7, 3.4))
-        panels = dict(zip(ASSOCIATIONS, figure.subplots(1, 2, sharey=True), strict=True))
+    for number, (y_label, rows) in FIGURES.items():
+        figure = Figure(figsize=(7, 0.7 + 2.7 * len(rows)))
+        grid = figure.subplots(len(rows), 2, sharey="row", squeeze=False)
         tables = []
-        for curve in curves:
-            table = means(data.get(curve.metric, **curve.point))
-            tables.append(table.assign(curve=curve.name, metric=curve.metric))
-            style = look(curve.colour_of, ["mwdg", "J = 2", "J = 3"]) | {"linestyle": curve.dashes}
-            for name, axes in panels.items():
-                own = table[table["association"] == name]
-                draw(axes, own, "users_per_cell", "value", curve.name, **style)
-                axes.set(title=f"association: {name}", xlabel="users per cell, N")
-        panels["nearest"].set_ylabel(y_label)
-        entries = panels["nearest"].get_legend_handles_labels()
-        figure.legend(*entries, loc="outside lower center", ncols=legend_columns, handlelength=3)
+        for panels, (row, curves) in zip(grid, rows.items(), strict=True):
+            panels[0].set_ylabel(y_label)
+            for curve in curves:
+                table = means(data.get(curve.metric, **curve.point))
+                tables.append(table.assign(panel=row, curve=curve.name))
+                style = look(curve.colour_of, ["mwdg", "J = 2", "J = 3"])
+                for axes, name in zip(panels, ASSOCIATIONS, strict=True):
+                    own = table[table["association"] == name]
+                    draw(
+                        axes,
+                        own,
+                        "users_per_cell",
+                        "value",
+                        curve.name,
+                        linestyle=curve.dashes,
+                        **style,
+                    )
+                    axes.set(title=f"{row}, {name} association", xlabel="users per cell, N")
+        handles, names = grid[-1, 0].get_legend_handles_labels()
+        columns = len(names) if len(names) < 6 else 3
+        figure.legend(handles, names, loc="outside lower center", ncols=columns, handlelength=3)
         save(figure, out / f"fig{number}")
         numbers = pd.concat(tables).rename(columns=lambda name: name.removeprefix("value_"))
-        numbers.set_index(["curve", "metric"]).to_csv(out / f"fig{number}.csv")
+        numbers.set_index(["panel", "curve"]).to_csv(out / f"fig{number}.csv")

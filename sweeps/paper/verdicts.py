@@ -53,6 +53,8 @@ def judge(claims: list[Claim], data: Data) -> pd.DataFrame:
 def _rule(claim: Claim) -> str:
     if claim.low == claim.high:
         return f"{claim.low:g}"
+    if claim.low == -inf:
+        return f"≤ {claim.high:g}"
     return f"≥ {claim.low:g}" if claim.high == inf else f"{claim.low:g} to {claim.high:g}"
 
 
