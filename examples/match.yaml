@@ -1,0 +1,8 @@
+# `match` between MWDG and the exact optimum.
+drops: 500
+parameters:
+  association: [nearest, strongest]
+  max_prbs: [2, 3]
+  users_per_cell: {start: 8, stop: 32, step: 4}
+  allocator: [mwdg, match, optimal]
+  power: uniform
