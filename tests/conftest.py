@@ -1,0 +1,76 @@
+import os
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import settings
+from typer.testing import CliRunner
+
+import ofdma
+from sweeps.cli import app
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def away_from_the_developers_cluster():
+    with pytest.MonkeyPatch.context() as patch, tempfile.TemporaryDirectory(dir="/tmp") as folder:
+        patch.delenv("RAY_ADDRESS", raising=False)
+        patch.setenv("RAY_TMPDIR", folder)
+        yield
+
+
+@pytest.fixture(scope="module")
+def ray_session():
+    """One private Ray for the launches of a test module."""
+    from cluster.session import session
+
+    with session(join=False, address=None, cpus=2, notice=print):
+        yield
+
+
+@pytest.fixture
+def cli():
+    """Runs the command in this process."""
+    return lambda *words: CliRunner().invoke(app, list(map(str, words)), catch_exceptions=False)
+
+
+@pytest.fixture
+def start():
+    """Starts the installed command as a process of its own."""
+    started = []
+
+    def start(*words, env=None, **options):
+        command = [Path(sys.executable).with_name("ofdma-sweep"), *map(str, words)]
+        pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+        started.append(subprocess.Popen(command, env=os.environ | (env or {}), **pipes, **options))
+        return started[-1]
+
+    yield start
+    for process in started:
+        process.kill()
+        process.wait()
+
+
+@pytest.fixture(scope="session")
+def assert_simulated():
+    """Checks that every point of a dataset has all its drops, with the bits of `simulate`."""
+    from analysis.blocks import point_table
+
+    def check(dataset):
+        dataset = dataset.compute()
+        for row in point_table(dataset).to_dict("records") or [{}]:
+            point = dataset.sel(row)
+            values = {name: point[name].item() for name in ofdma.Scenario.model_fields}
+            drops, scenario = point["drops_wanted"].item(), ofdma.Scenario(**values)
+            expected = ofdma.simulate(scenario, drops, dataset.seed, record=dataset.record)
+            assert expected.keys() == point.data_vars.keys()
+            for name, array in expected.items():
+                found = point[name].values[tuple(map(slice, array.shape))]
+                np.testing.assert_array_equal(found, array, err_msg=f"{name} at {row}")
+
+    return check

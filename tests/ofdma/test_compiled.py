@@ -1,0 +1,18 @@
+import tempfile
+
+from ofdma import compiled
+from ofdma.version import source_hash
+
+
+def test_the_cache_moves_on_from_folders_that_cannot_be_written(tmp_path, monkeypatch):
+    (blocked := tmp_path / "a file").touch()
+    monkeypatch.delenv("NUMBA_CACHE_DIR", raising=False)
+    monkeypatch.setenv("XDG_CACHE_HOME", str(blocked))
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
+    folder = compiled.cache_folder.__wrapped__()
+    assert (folder.parents[1], folder.name) == (tmp_path, source_hash())
+
+    monkeypatch.setattr(tempfile, "tempdir", str(blocked))
+    monkeypatch.setattr(compiled, "cache_folder", compiled.cache_folder.__wrapped__)
+    assert compiled.cache_folder() is None
+    assert compiled.kernel(lambda x: x + 1)(1) == 2
