@@ -1,0 +1,51 @@
+import numpy as np
+import pytest
+
+from analysis.shards import Piece
+from analysis.writer import writing
+from ofdma.variables import recorded
+from sweeps.spec import load
+from sweeps.study import prepare
+
+
+@pytest.fixture
+def made_up(tmp_path):
+    """Stores random numbers for a spec, a shard for each range of drops, and returns them too."""
+
+    def make(spec, parts=None, name="results"):
+        study = prepare(load(spec))
+        truth = {}
+        with writing(tmp_path / name, study.manifest(), "the test") as writer:
+            writer.add_launch(study.record(dict.fromkeys(study.points, study.drops)))
+            for point, scenario in study.points.items():
+                rng = np.random.default_rng(int(point, 16))
+                inner = {
+                    "drop": (),
+                    "cell": (scenario.cells,),
+                    "user": (scenario.cells, scenario.most_users),
+                }
+                truth[scenario] = {
+                    name: rng.normal(3, 2, (study.drops, *inner[about.record]))
+                    .astype(np.float32)
+                    .astype(float)
+                    for name, about in recorded(study.spec.record).items()
+                }
+                truth[scenario]["prbs_per_user"][1::7] = np.nan
+            for drops in [range(study.drops)] if parts is None else parts:
+                for point, scenario in study.points.items():
+                    values = {
+                        name: all_[drops.start : drops.stop]
+                        for name, all_ in truth[scenario].items()
+                    }
+                    writer.add(Piece(point, drops, values))
+                writer.flush()
+        return tmp_path / name, truth
+
+    return make
+
+
+@pytest.fixture
+def small_blocks(monkeypatch):
+    """Makes a few hundred drops behave like millions."""
+    monkeypatch.setattr("analysis.dataset.BLOCK_VALUES", 64)
+    monkeypatch.setattr("analysis.distributions.BLOCK_VALUES", 64)
