@@ -24,6 +24,7 @@ from ray._private.utils import read_ray_address
 from ray._raylet import AuthenticationTokenLoader  # type: ignore[attr-defined]
 from ray.exceptions import AuthenticationError
 
+from cluster import janitor
 from cluster.errors import ClusterError
 
 _PATIENCE_S = 5
@@ -63,9 +64,13 @@ def session(
                     _start(cpus, Path(scratch))
             finally:
                 started = set(psutil.Process().children()) - others
-            yield
+            with janitor.watching(scratch, started):
+                yield
         finally:
-            _shut_down(started)
+            family = janitor.family_of(started)
+            ray.shutdown()
+            AuthenticationTokenLoader.instance().reset_cache()
+            janitor.end(family)
 
 
 def _find(address: str | None, notice: Callable[[str], None]) -> str | None:
@@ -152,16 +157,3 @@ def _init(scratch: Path, environment: dict[str, str], **options: Any) -> None:
         chdir(scratch),
     ):
         ray.init(logging_level=logging.CRITICAL, log_to_driver=False, **options)
-
-
-def _shut_down(started: set[psutil.Process]) -> None:
-    """Disconnect, and see that what this session started is gone."""
-    family = set(started)
-    for process in started:
-        with suppress(psutil.Error):
-            family.update(process.children(recursive=True))
-    ray.shutdown()
-    AuthenticationTokenLoader.instance().reset_cache()
-    for process in family:
-        with suppress(psutil.Error):
-            process.kill()

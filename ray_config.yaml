@@ -1,0 +1,43 @@
+# A Ray cluster on your own machines. Fill in the three marked places, and then from this folder:
+#
+#   ray up ray_config.yaml
+#   ray exec ray_config.yaml '~/ofdma-sweep/venv/bin/ofdma-sweep launch --cluster'
+#   ray down ray_config.yaml
+#
+# Each machine needs ssh, rsync, and the same Python version with venv. See docs/cluster.md.
+
+cluster_name: ofdma-sweep
+
+provider:
+  type: local
+  head_ip: HEAD_IP # fill in
+  worker_ips: [WORKER_IP_1, WORKER_IP_2] # fill in
+
+auth:
+  ssh_user: YOUR_USER # fill in
+  # The head logs in to the workers with this key, so it is copied there.
+  ssh_private_key: ~/.ssh/id_ed25519
+
+# The project is installed from a copy of this folder. For a wheel, see docs/cluster.md.
+file_mounts:
+  ~/ofdma-sweep/source: .
+rsync_exclude: [.git, .venv, results, dist, __pycache__, ".*_cache", .hypothesis]
+
+setup_commands:
+  - test -x ~/ofdma-sweep/venv/bin/pip || python3 -m venv ~/ofdma-sweep/venv
+  # Ray's launcher needs the "default" extra on the head.
+  - ~/ofdma-sweep/venv/bin/pip install --quiet ~/ofdma-sweep/source 'ray[default]'
+  # `ray exec` and `ray down` look for `ray` on the PATH of a login shell.
+  - grep -qs ofdma-sweep/venv ~/.bashrc || echo 'export PATH=~/ofdma-sweep/venv/bin:$PATH' >> ~/.bashrc
+
+# Ray sends one usage report even when they are off; the variable sends that one nowhere.
+head_start_ray_commands:
+  - ~/ofdma-sweep/venv/bin/ray stop
+  - >-
+    RAY_USAGE_STATS_REPORT_URL=http://127.0.0.1:9/ ~/ofdma-sweep/venv/bin/ray start --head
+    --port=6379 --disable-usage-stats --include-dashboard=false
+    --autoscaling-config=~/ray_bootstrap_config.yaml
+
+worker_start_ray_commands:
+  - ~/ofdma-sweep/venv/bin/ray stop
+  - ~/ofdma-sweep/venv/bin/ray start --address=$RAY_HEAD_IP:6379 --disable-usage-stats

@@ -1,0 +1,158 @@
+"""The command with the Ray that it starts itself."""
+
+import os
+import signal
+import socket
+import time
+from contextlib import suppress
+
+import psutil
+import pytest
+
+from analysis import open_results
+from ofdma.compiled import cache_folder
+from sweeps import launch
+
+# Loaded by every Python process of a launch. It notes and stops any attempt to leave the machine.
+GUARD = """
+import os, sys
+
+def guard(event, arguments):
+    if event in ("socket.connect", "socket.sendto") and isinstance(arguments[1], tuple):
+        host = arguments[1][0]
+    elif event == "socket.getaddrinfo":
+        host = arguments[0]
+    else:
+        return
+    if host not in ("127.0.0.1", "::1", "localhost"):
+        with open(os.environ["GUARD_LOG"], "a") as log:
+            print("outside:", host, file=log)
+        raise OSError("stopped by the test")
+
+sys.addaudithook(guard)
+with open(os.environ["GUARD_LOG"], "a") as log:
+    print("watching", file=log)
+"""
+
+
+def family_of(process):
+    with suppress(psutil.Error):
+        return set(psutil.Process(process.pid).children(recursive=True))
+    return set()
+
+
+def survivors(family):
+    def alive(process):
+        with suppress(psutil.NoSuchProcess):
+            return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
+
+    deadline = time.monotonic() + 30
+    while (left := list(filter(alive, family))) and time.monotonic() < deadline:
+        time.sleep(0.1)
+    return left
+
+
+def test_launch_cluster_as_typed_stays_on_loopback_and_leaves_nothing_behind(
+    tmp_path, start, assert_simulated
+):
+    home, work, scratch = tmp_path / "home", tmp_path / "work", tmp_path / ("long" * 12)
+    for folder in (home, work, scratch):
+        folder.mkdir()
+    (tmp_path / "sitecustomize.py").write_text(GUARD)
+    for decoy in ("analysis", "cluster", "ofdma"):
+        (work / f"{decoy}.py").write_text("raise SystemExit('the wrong module')")
+    env = {
+        "PYTHONPATH": str(tmp_path),
+        "GUARD_LOG": str(tmp_path / "log"),
+        "HOME": str(home),
+        "TMPDIR": str(scratch),
+        "XDG_CACHE_HOME": str(cache_folder().parents[1]),
+    }
+    process = start("launch", "--cluster", "--drops", 30, cwd=work, env=env)
+    family, hosts, stations = set(), set(), set()
+    while process.poll() is None:
+        family |= family_of(process)
+        for member in family:
+            with suppress(psutil.Error):
+                ends = [
+                    end for line in member.net_connections() for end in (line.laddr, line.raddr)
+                ]
+                hosts |= {end.ip for end in ends if end}
+                stations |= {member.pid} if "BaseStation" in "".join(member.cmdline()) else set()
+        time.sleep(0.2)
+    output, errors = process.communicate()
+    assert process.returncode == 0, errors
+    assert "starts one on this machine" in errors
+    assert len(output.splitlines()) > 24
+    assert len(stations) == 7
+    assert {"127.0.0.1", "::ffff:127.0.0.1"} & hosts
+    assert hosts <= {"127.0.0.1", "::ffff:127.0.0.1", "::1"}
+    log = (tmp_path / "log").read_text().splitlines()
+    assert set(log) == {"watching"}
+    assert len(log) > 8
+    assert survivors(family) == []
+    assert list(home.iterdir()) == []
+    assert_simulated(open_results(work / "results/quickstart"))
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
+def test_a_stopped_launch_keeps_its_work_and_the_next_completes_it(
+    tmp_path, start, wait_for, cli, number, slow_spec, assert_undisturbed
+):
+    out = tmp_path / "out"
+    process = start("launch", slow_spec, "--out", out, "--drops", "1e9", start_new_session=True)
+    wait_for(lambda: list(out.glob("shards/*.nc")), process)
+    assert "running" in cli("status", out).stdout
+    saved = open_results(out)["drops_done"].item()
+    time.sleep(3)
+    family = family_of(process)
+    if number == signal.SIGINT:
+        os.killpg(process.pid, number)  # as a terminal does
+    else:
+        process.send_signal(number)
+    process.wait()
+    assert survivors(family) == []
+    stored = open_results(out)
+    if number != signal.SIGKILL:
+        assert process.returncode == 130
+        assert "Launch the same again" in process.communicate()[1]
+        assert stored["drops_done"].item() > saved
+    drops = stored.sizes["drop"] + 10
+    assert_undisturbed(launch(slow_spec, out, drops=drops), drops)
+
+
+@pytest.mark.parametrize("listening", [False, True])
+def test_an_address_that_does_not_answer_is_an_error(tmp_path, cli, listening, monkeypatch):
+    monkeypatch.setattr("cluster.session._PATIENCE_S", 0.2)
+    with socket.socket() as silent:
+        silent.bind(("127.0.0.1", 0))
+        if listening:
+            silent.listen()
+        address = f"127.0.0.1:{silent.getsockname()[1]}"
+        monkeypatch.setenv("RAY_ADDRESS", address)
+        result = cli("launch", "--cluster", "--out", tmp_path)
+    assert result.exit_code == 1
+    assert f"no Ray cluster answers at {address}" in result.stderr
+
+
+def test_57_cells_give_the_same_bits_under_both_engines(tmp_path, assert_simulated, monkeypatch):
+    monkeypatch.setenv("RAY_ADDRESS", "127.0.0.1:9")  # which only --cluster may look at
+    parameters = {
+        "rings": 2,
+        "sectors": 3,
+        "wrap_around": True,
+        "association": "strongest",
+        "dpra_max_rounds": 20,
+    }
+    for engine in ("cells", "fused"):
+        spec = {"drops": 3, "record": "cell", "parameters": parameters}
+        assert_simulated(launch(spec, tmp_path / engine, engine=engine))
+
+
+def test_a_batch_that_always_kills_its_worker_stops_the_sweep_by_name(tmp_path, cli):
+    (tmp_path / "own.py").write_text("import os\ndef crash(*_):\n    os._exit(1)\n")
+    (tmp_path / "s.yaml").write_text("drops: 2\nparameters: {allocator: [rg, 'own:crash']}")
+    result = cli("launch", tmp_path / "s.yaml", "--out", tmp_path / "out")
+    assert result.exit_code == 1
+    assert "drops 0 to 1 of allocator=own:crash failed 3 times" in result.stderr
+    assert open_results(tmp_path / "out")["drops_done"].values.tolist() == [2, 0]

@@ -1,0 +1,143 @@
+"""The command on a cluster of several Ray nodes, all on loopback."""
+
+import os
+import signal
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import psutil
+import pytest
+from ray._private import ray_constants
+from ray._raylet import AuthenticationTokenLoader
+from ray.cluster_utils import Cluster
+
+from analysis import open_results
+from cluster.session import _QUIET
+from ofdma import Scenario, simulate
+from ofdma.compiled import cache_folder
+
+# MWDG, but each call leaves its process id in a folder.
+TELLTALE = """
+import os, pathlib, ofdma
+
+def mwdg(rates, targets, max_prbs):
+    owner = ofdma.allocate(rates, targets, max_prbs)
+    pathlib.Path({folder!r}, str(os.getpid())).touch()
+    return owner
+"""
+# So few messages arrive that DPRA runs all its rounds, which takes several seconds.
+SLOW = {"users_per_cell": 4, "message_loss": 0.98, "dpra_tolerance_db": 0, "dpra_max_rounds": 250}
+NODE = {"num_cpus": 1, "object_store_memory": 100 * 2**20}
+
+
+@pytest.fixture
+def nodes(monkeypatch):
+    """A head with no CPU and two nodes with one each."""
+    with tempfile.TemporaryDirectory(dir="/tmp") as home:
+        Path(home, "ray_bootstrap_config.yaml").write_text("{}")
+        cache = str(cache_folder().parents[1])
+        private = {
+            "HOME": home,
+            "RAY_TMPDIR": home,
+            "RAY_AUTH_TOKEN": "a" * 64,
+            "XDG_CACHE_HOME": cache,
+        }
+        for name, value in (_QUIET | private).items():
+            monkeypatch.setenv(name, value)
+        monkeypatch.setattr(ray_constants, "ENABLE_RAY_CLUSTER", False)
+        monkeypatch.chdir(home)
+        AuthenticationTokenLoader.instance().reset_cache()
+        cluster = Cluster()
+        try:
+            alert = {"health_check_period_ms": 1000, "health_check_initial_delay_ms": 0}
+            cluster.add_node(
+                **NODE | {"num_cpus": 0}, include_dashboard=False, _system_config=alert
+            )
+            cluster.add_node(**NODE)
+            cluster.add_node(**NODE)
+            yield cluster
+        finally:
+            cluster.shutdown()
+            AuthenticationTokenLoader.instance().reset_cache()
+
+
+def raylet_of(node):
+    return node.all_processes["raylet"][0].process.pid
+
+
+def test_a_spread_team_survives_a_dead_actor_and_a_dead_node(nodes, tmp_path, start, wait_for):
+    expected = simulate(Scenario(**SLOW), 2)
+    (marks := tmp_path / "marks").mkdir()
+    (tmp_path / "telltale.py").write_text(TELLTALE.format(folder=str(marks)))
+    (tmp_path / "s.yaml").write_text(
+        f"drops: 2\nparameters: {SLOW | {'allocator': 'telltale:mwdg'}}"
+    )
+    process = start(
+        "launch", tmp_path / "s.yaml", "--out", tmp_path / "out", "--cluster", "--spread"
+    )
+
+    def team_in_dpra():
+        wait_for(lambda: len(list(marks.iterdir())) == 7, process)
+        team = [psutil.Process(int(mark.name)) for mark in marks.iterdir()]
+        # An actor sleeps once a round, so many sleeps after its allocation mean many rounds.
+        before = team[0].num_ctx_switches().voluntary
+        wait_for(lambda: team[0].num_ctx_switches().voluntary > before + 50, process)
+        for mark in marks.iterdir():
+            mark.unlink()
+        return team
+
+    team = team_in_dpra()
+    assert {actor.ppid() for actor in team} == set(map(raylet_of, nodes.worker_nodes))
+    os.kill(team[3].pid, signal.SIGKILL)
+    assert not set(team_in_dpra()) & set(team)
+    nodes.remove_node(next(iter(nodes.worker_nodes)), allow_graceful=False)
+    errors = process.communicate()[1]
+    assert process.returncode == 0, errors
+    assert errors.count("lost and is redone") >= 2
+    assert "has left" in errors
+    dataset = open_results(tmp_path / "out")
+    for name in expected.keys() - {"feedback_bytes"}:  # an own allocator is sent every rate
+        np.testing.assert_array_equal(dataset[name], expected[name])
+
+
+def test_work_follows_nodes_as_they_leave_and_join(
+    nodes, tmp_path, start, slow_spec, assert_undisturbed
+):
+    words = ["--address", nodes.address, "--engine", "fused", "--drops", 1200]
+    process = start("launch", slow_spec, "--out", tmp_path / "out", *words)
+    lines = iter(process.stderr)
+    next(line for line in lines if " drops" in line and not line.startswith("0 of"))
+    for node in list(nodes.worker_nodes):
+        nodes.remove_node(node, allow_graceful=False)
+    next(line for line in lines if "waiting for one to join" in line)
+    nodes.add_node(**NODE | {"num_cpus": 2})
+    assert any("has joined with 2 CPUs" in line for line in lines)
+    assert process.wait() == 0
+    assert_undisturbed(open_results(tmp_path / "out"), 1200)
+
+
+def test_a_wrong_token_and_a_wrong_or_missing_package_are_named(nodes, tmp_path, start):
+    words = ["launch", "--out", tmp_path / "out", "--address", nodes.address]
+    stranger = start(*words, env={"RAY_AUTH_TOKEN": "b" * 64})
+    assert "needs another authentication token" in stranger.communicate()[1]
+    assert stranger.returncode == 1
+
+    added = []
+    for name, source in [
+        ("old", "def source_hash(): return 'old'"),
+        ("none", "raise ImportError('gone')"),
+    ]:
+        (package := tmp_path / name / "ofdma").mkdir(parents=True)
+        (package / "__init__.py").touch()
+        (package / "version.py").write_text(source)
+        added.append(
+            nodes.add_node(**NODE, env_vars={"PYTHONPATH": str(package.parent)}).node_id[:8]
+        )
+    process = start(*words)
+    errors = process.communicate()[1]
+    assert process.returncode == 1
+    assert f"({added[0]}) has ofdma-sweep" in errors
+    assert "(source old)" in errors
+    assert f"({added[1]}) has no usable ofdma-sweep" in errors
+    assert not (tmp_path / "out/shards").exists()
