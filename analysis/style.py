@@ -1,4 +1,4 @@
-"""One look for all figures. Colours suit colour-blind readers; markers and dashes carry them in grey."""
+"""One look for all figures. Markers and dashes tell curves apart in grey too."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager

@@ -202,7 +202,7 @@ def test_a_folder_of_format_1_opens_whole():
 
 
 def test_results_keep_their_bits_defaults_and_identities(assert_simulated):
-    """If this fails because the model was corrected, raise MODEL_VERSION and add a folder for it."""
+    """After a correction to the model, raise MODEL_VERSION and keep a folder of that too."""
     folder = Folder(FORMAT_1)
     assert folder.manifest.model_version == MODEL_VERSION
     assert all(DEFAULTS[name] == about["default"] for name, about in folder.parameters.items())

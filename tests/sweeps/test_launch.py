@@ -189,7 +189,19 @@ def test_many_small_points_share_a_batch_and_every_drop_is_dealt_once():
 def test_a_sweep_in_which_nobody_is_served_has_a_summary_report_and_picture(tmp_path, cli):
     (tmp_path / "s.yaml").write_text("drops: 2\nparameters: {target_rate_kbps: 1e6}")
     result = cli("launch", tmp_path / "s.yaml", "--out", tmp_path / "out")
-    assert result.stdout.splitlines()[-1].split() == "2 24 ± 0 - 0 ± 0 0 ± 0".split()
+    assert result.stdout.splitlines()[-1].split() == [
+        "2",
+        "24",
+        "±",
+        "0",
+        "-",
+        "0",
+        "±",
+        "0",
+        "0",
+        "±",
+        "0",
+    ]
     assert cli("report", tmp_path / "out").exit_code == 0
     assert cli("inspect", tmp_path / "out", "--drop", 1).stdout.count("no usable set") == 7
 

@@ -32,7 +32,8 @@ def spec(tmp_path):
     (tmp_path / "analysis.py").write_text(LIKE_MEG)
     (tmp_path / "beside.py").write_text("NAME = 'meg'")
     (tmp_path / "s.yaml").write_text(
-        "drops: 4\nparameters: {allocator: [meg, 'analysis:allocate'], ipp_rounds: 2, dpra_max_rounds: 9}"
+        "drops: 4\nparameters:\n  allocator: [meg, analysis:allocate]\n"
+        "  ipp_rounds: 2\n  dpra_max_rounds: 9"
     )
     return tmp_path / "s.yaml"
 

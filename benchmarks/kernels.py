@@ -1,0 +1,102 @@
+"""What a drop costs on one core, where that time goes, and whether the hot loops vectorise."""
+
+import cProfile
+import pstats
+import re
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numba
+
+from benchmarks.timing import in_draws, row
+from ofdma import Scenario, channel, compiled, dpra, limits, placement, rates
+from ofdma.allocators import mwdg_masks
+from ofdma.batch import Batch, Job
+from ofdma.simulation import run_fused
+
+STRONGEST = {"association": "strongest"}
+UNIFORM = {"power": "uniform"}
+WORK: dict[str, tuple[int, list[dict[str, Any]]]] = {
+    "default": (1500, [{}]),
+    "M = 3": (400, [{"max_prbs": 3}]),
+    "strongest": (1500, [STRONGEST]),
+    "J = 2": (800, [{"ipp_rounds": 2}]),
+    "J = 3": (800, [{"ipp_rounds": 3}]),
+    "strongest, J = 3": (800, [STRONGEST | {"ipp_rounds": 3}]),
+    "uniform beside dpra": (1500, [{}, UNIFORM]),
+    "J = 1 beside J = 2": (800, [{}, {"ipp_rounds": 2}]),
+    "match": (1500, [{"allocator": "match"}]),
+    "match, M = 3": (1500, [{"allocator": "match", "max_prbs": 3}]),
+    "37 cells": (90, [{"rings": 3}]),
+    "100 PRBs": (100, [{"prbs": 100, "bandwidth_mhz": 20}]),
+    "100 users": (200, [{"users_per_cell": 100}]),
+}
+STAGES = {
+    "placement": "placement and shadowing",
+    "channel": "fading",
+    "rates": "rates",
+    "mwdg_masks": "MWDG",
+    "dpra": "DPRA",
+    "links": "links and audit",
+}
+
+
+def _run(drops: int, points: list[dict[str, Any]]) -> None:
+    scenarios = tuple(Scenario(**values) for values in points)
+    run_fused(Batch((Job(scenarios, range(drops)),), 1, scenarios[0].cells))
+
+
+def costs() -> None:
+    for _, points in WORK.values():
+        _run(1, points)
+    total = in_draws({name: partial(_run, *work) for name, work in WORK.items()})
+    cost = {name: total[name] / WORK[name][0] for name in WORK}
+    for name, goal in [
+        ("default", 2.5),
+        ("M = 3", 10),
+        ("strongest", 4),
+        ("J = 3", 8),
+        ("strongest, J = 3", 8),
+    ]:
+        row(f"a drop: {name}", f"{cost[name]:.2f} draws", f"at most {goal}")
+    for name, against, ceiling in [
+        ("uniform beside dpra", "default", "about 1"),
+        ("J = 1 beside J = 2", "J = 2", "about 1"),
+        ("match", "default", "at most 2"),
+        ("match, M = 3", "M = 3", "at most 2"),
+        ("37 cells", "default", f"links: {(37 / 7) ** 2:.1f}"),
+        ("100 PRBs", "default", f"sets: {limits.subsets(100, 2) / limits.subsets(24, 2):.1f}"),
+        ("100 users", "default", f"links and sets: {100 / 24:.1f}"),
+    ]:
+        row(f"{name}, over {against}", f"{cost[name] / cost[against]:.2f} x", ceiling)
+
+
+def stages() -> None:
+    with cProfile.Profile() as profile:
+        _run(10_000, [{}])
+    shares = dict.fromkeys([*STAGES.values(), "Python and NumPy"], 0.0)
+    for (file, _, _), (_, _, own, *_) in vars(pstats.Stats(profile))["stats"].items():
+        shares[STAGES.get(Path(file).stem, "Python and NumPy")] += own
+    for stage, spent in shares.items():
+        row(f"share of a default drop: {stage}", f"{spent / sum(shares.values()):.0%}")
+
+
+def vectors() -> None:
+    """Cached code has no assembly to show, so each kernel is compiled again."""
+    hot: list[Any] = [
+        placement.place_users,
+        channel.add_fading,
+        rates._fill_rates,
+        mwdg_masks._solve,
+        dpra.lower_powers,
+    ]
+    for kernel in hot:
+        fresh = numba.njit(**compiled._OPTIONS)(kernel.py_func)
+        fresh.compile(kernel.signatures[0])
+        assembly = fresh.inspect_asm(fresh.signatures[0])
+        packed = re.findall(
+            r"\bv(?:p?(?:add|sub|mul|div|min|max|sqrt|cmp|or|xor))\w*\s.*%[yz]mm", assembly
+        )
+        name = f"{kernel.__module__.rpartition('.')[2]}.{kernel.__name__}"
+        row(f"x86 arithmetic of 256 bits or more in {name}", f"{len(packed)} instructions")
