@@ -74,6 +74,7 @@ def _crrm_sinr(drop: ofdma.Drop, prb: int) -> Floats:
     parameters = CRRM.Parameters(n_ues=168, power_matrix=drop.power_w[:, [prb]])
     parameters.noise_power = drop.noise_w
     network = CRRM.Simulator(parameters)
+    network.g.antenna_gain = None
     network.g.pathgain_function = lambda *_: drop.gain[..., prb].reshape(168, 7)
     network.a.data, network.a.update_data = np.repeat(np.arange(7), 24), lambda: None
     network.sinr.update()

@@ -20,7 +20,7 @@ def seconds(work: Callable[[], object]) -> float:
     return time.perf_counter() - start
 
 
-def in_draws(works: Mapping[str, Callable[[], object]], turns: int = 5) -> dict[str, float]:
+def in_draws(works: Mapping[str, Callable[[], object]], turns: int = 8) -> dict[str, float]:
     """The least time of each work over the least time of a draw. All take turns with the draw."""
     draw, best = np.inf, dict.fromkeys(works, np.inf)
     for _ in range(turns):

@@ -43,8 +43,8 @@ def empty_sets(users: int, prbs: int, max_prbs: int) -> Sets:
         number=np.zeros((users, max_prbs + 1), np.int64),
         weak=np.empty(prbs, np.uint16),
         weak_rate=np.empty(prbs),
-        ends=np.empty(prbs, np.uint16),
-        end_rate=np.empty(prbs),
+        ends=np.zeros(prbs + 1, np.uint16),
+        end_rate=np.zeros(prbs + 1),
         path=np.empty(max_prbs, np.int64),
         total=np.zeros(max_prbs),
         all_but_one=np.full(max_prbs, -np.inf),
@@ -61,7 +61,7 @@ def _complete(
     """
     total, all_but_one = sets.total[size - 2], sets.all_but_one[size - 2]
     members, ends, end_rate = sets.members, sets.ends, sets.end_rate
-    count = np.uint64(0)
+    count, one = np.uint64(0), np.uint64(1)
     for k in range(np.uint64(first), np.uint64(weak)):
         rate = sets.weak_rate[k]
         ends[count], end_rate[count] = sets.weak[k], rate
@@ -69,8 +69,15 @@ def _complete(
     head = sets.weak[sets.path[0]] if size > 2 else 0
     for i in range(count):
         end, with_end, without_one = ends[i], total + end_rate[i], all_but_one + end_rate[i]
-        for j in range(np.uint64(i + 1), count):
-            last, rate = ends[j], end_rate[j]
+        next_last, next_rate = ends[i + one], end_rate[i + one]
+        for j in range(i + one, count):
+            # Reading ahead of the writes keeps the reads from waiting for their addresses.
+            last, rate, next_last, next_rate = (
+                next_last,
+                next_rate,
+                ends[j + one],
+                end_rate[j + one],
+            )
             for k in range(size - 2):
                 members[np.uint64(at + k)] = sets.weak[sets.path[k]] if k else head
             members[np.uint64(at + size - 2)], members[np.uint64(at + size - 1)] = end, last

@@ -14,8 +14,8 @@ from ofdma.allocators.problem import Assignment, Problem
 
 
 def assign(problem: Problem) -> Assignment:
-    users, prbs = problem.rates.shape[2:]
-    small = problem.max_prbs <= 2 and max(users, prbs) <= mwdg_masks.BITS
+    prbs = problem.rates.shape[3]
+    small = problem.max_prbs <= 2 and prbs <= mwdg_masks.BITS
     owner = problem.no_owners()
     members = np.zeros(problem.target.shape, np.int64)
     (mwdg_masks if small else mwdg_tables).solve(problem, owner, members)

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from numba.cpython.unsafe.numbers import trailing_zeros
 
 from ofdma import limits
 from ofdma.allocators.minimal_sets import Sets, empty_sets, list_sets, most_members
@@ -62,16 +63,26 @@ def _weigh_user(graph: Graph, user: int, smallest: int, sign: int) -> None:
 
 @step
 def _split(members: Array, count: int, size: int, prb: int, dead: Array) -> int:
-    """Move the sets that hold `prb` to `dead`, keeping the order of the rest. No branches."""
-    kept = gone = 0
-    for i in range(count):
-        hit = False
-        for k in range(size):
-            member = members[np.uint64(size * i + k)]
-            members[np.uint64(size * kept + k)] = dead[np.uint64(size * gone + k)] = member
-            hit |= member == prb
-        gone += hit
-        kept += not hit
+    """Move the sets that hold `prb` to `dead`; the last set fills each gap.
+
+    The search marks 63 sets at a time in a mask, from the end, and writes nothing meanwhile.
+    """
+    gone, wanted = 0, np.uint16(prb)
+    for end in range(count, 0, -63):
+        block = members[size * max(0, end - 63) : size * end]
+        last, hits = min(end, 63) - 1, 0
+        for i in range(last + 1):
+            hit = False
+            for k in range(size):
+                hit |= block[size * i + k] == wanted
+            hits |= hit << (last - i)
+        while hits:
+            gap = size * (end - 1 - trailing_zeros(hits))
+            hits &= hits - 1
+            for k in range(size):
+                dead[np.uint64(size * gone + k)] = members[np.uint64(gap + k)]
+                members[np.uint64(gap + k)] = members[np.uint64(size * (count - 1 - gone) + k)]
+            gone += 1
     return gone
 
 
@@ -96,6 +107,14 @@ def _remove_prb(graph: Graph, user: int, prb: int) -> None:
 
 
 @step
+def _comes_first(members: Array, at: int, other: int) -> bool:
+    """Lexicographic order of two sets of one user; neither is the beginning of the other."""
+    while members[at] == members[other]:
+        at, other = at + 1, other + 1
+    return bool(members[at] < members[other])
+
+
+@step
 def _lightest(graph: Graph, user: int, size: int) -> tuple[int, int]:
     """The least load among a user's sets of one size from 2 up, and where the first such set is.
 
@@ -114,21 +133,13 @@ def _lightest(graph: Graph, user: int, size: int) -> tuple[int, int]:
         load = base - counted_twice(graph.table, graph.offset, sets.members, at, size)
         for k in range(size):
             load += graph.demand[sets.members[np.uint64(at + k)]]
-        if load < least:
+        if load < least or (load == least and _comes_first(sets.members, at, where)):
             least, where = load, at
     if size > 2:
         _weigh_user(graph, user, 3, 1)
     for prb in range(own.size):
         graph.demand[prb] += own[prb]
     return least, where
-
-
-@step
-def _comes_first(members: Array, at: int, other: int) -> bool:
-    """Lexicographic order of two sets of one user; neither is the beginning of the other."""
-    while members[at] == members[other]:
-        at, other = at + 1, other + 1
-    return bool(members[at] < members[other])
 
 
 @step
@@ -140,7 +151,9 @@ def _pick(graph: Graph, live: int) -> tuple[int, int, int]:
         if graph.clique[user] < best:
             for at in range(sets.start[user, 1], sets.start[user, 1] + sets.number[user, 1]):
                 load = graph.clique[user] + demand[sets.members[np.uint64(at)]] - (prbs - 1)
-                if load < best:
+                if load < best or (
+                    load == best and user == best_user and _comes_first(sets.members, at, best_at)
+                ):
                     best, best_user, best_at = load, user, at
 
     # A larger set touches at least the demand on its PRBs less that on its pairs (Bonferroni),
@@ -148,7 +161,13 @@ def _pick(graph: Graph, live: int) -> tuple[int, int, int]:
     heaviest_pair = 0
     for weight in graph.table[prbs : prbs * (prbs + 1) // 2]:
         heaviest_pair = max(heaviest_pair, weight)
+    least_demand = _NEVER
+    for prb in range(prbs):
+        least_demand = min(least_demand, demand[prb] if demand[prb] else _NEVER)
     for size in range(2, sets.number.shape[1]):
+        overlap = size * (size - 1) // 2 * heaviest_pair
+        if (size * least_demand - overlap) * (prbs - best_size) > best * (prbs - size):
+            continue
         for user in graph.live[:live]:
             clique, own = graph.clique[user], graph.own[user]
             to_beat, scale = best * (prbs - size), prbs - best_size
@@ -157,7 +176,7 @@ def _pick(graph: Graph, live: int) -> tuple[int, int, int]:
             quietest = _NEVER
             for prb in range(prbs):
                 quietest = min(quietest, demand[prb] - own[prb] if own[prb] else _NEVER)
-            floor = max(quietest, size * quietest - size * (size - 1) // 2 * heaviest_pair)
+            floor = max(quietest, size * quietest - overlap)
             if (clique + floor) * scale > to_beat:
                 continue
             load, at = _lightest(graph, user, size)
