@@ -38,7 +38,7 @@ class Links(NamedTuple):
 
 def empty_links(cells: range, sources: int, prbs: int, noise: Floats) -> Links:
     def per_prb(dtype: type) -> Array:
-        return np.empty((len(noise), len(cells), prbs), dtype)
+        return np.zeros((len(noise), len(cells), prbs), dtype)
 
     return Links(
         first_cell=cells.start,

@@ -54,7 +54,7 @@ class Stations:
         self._noisy = np.empty(batch.prbs)
         # Of protected IPP: who is on trial, the powers before it, and each trial's refusals.
         self._new = np.zeros(self.links.owner.shape, np.bool_)
-        self._before = np.empty(self.links.power.shape)
+        self._before = np.zeros(self.links.power.shape)
         self._refused: list[Owners] = []
         users = max(job.scenarios[0].most_users for job in batch.jobs) * (batch.record == "user")
         self._users = np.full((2, plan.runs, len(cells), users), np.nan)  # distance, SINR

@@ -123,7 +123,7 @@ def _challenge(graph: Graph, user: int, free: int, best: Pick) -> Pick:
             seconds &= seconds - 1
             twice = count_ones(partners[b] & free) + _sharing(graph, a, b) - 1
             pick = ((with_a + demand[b] - weight * twice) * scale, user, np.int64(a), np.int64(b))
-            if pick[0] <= best[0] and pick < best:  # type: ignore[operator]
+            if pick[0] <= best[0] and pick < best:
                 best = pick  # type: ignore[assignment]
     return best
 
