@@ -114,7 +114,7 @@ class Folder:
         for shard, wanted in parts.items():
             wanted.sort(key=lambda part: -part[0].start)
             padded = (range(rows.start, rows.stop + _SKIPPED_ROWS) for rows, _, _ in wanted)
-            for span in spans.union(padded):
+            for span in spans.union(padded) if shard.has(name) else ():
                 block = shard.read(name, slice(span.start, span.stop - _SKIPPED_ROWS))
                 while wanted and wanted[-1][0].start in span:
                     rows, k, first = wanted.pop()

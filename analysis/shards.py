@@ -144,6 +144,11 @@ class Shard:
         with NETCDF4_PYTHON_LOCK:
             return np.asarray(self._file.acquire()[name][rows])
 
+    def has(self, name: str) -> bool:
+        """A shard lacks the variables that were added after it was written."""
+        with NETCDF4_PYTHON_LOCK:
+            return name in self._file.acquire().variables
+
     def segments(self) -> Iterator[tuple[str, range, int]]:
         """Each segment's point, drops and first row."""
         row = 0

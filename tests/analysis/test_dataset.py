@@ -1,5 +1,4 @@
 import json
-import shutil
 import tracemalloc
 from pathlib import Path
 
@@ -16,6 +15,7 @@ from analysis.errors import ResultsError
 from analysis.folder import Folder
 from ofdma import Scenario
 from ofdma.scenario import DEFAULTS
+from ofdma.variables import VARIABLES
 from ofdma.version import MODEL_VERSION
 
 FORMAT_1 = Path(__file__).parent / "format-1"
@@ -212,14 +212,21 @@ def test_results_keep_their_bits_defaults_and_identities(assert_simulated):
     assert_simulated(open_results(FORMAT_1, grid=False))
 
 
-def test_points_from_before_a_parameter_existed_have_its_default(made_up, tmp_path):
+def test_drops_from_before_a_variable_existed_have_nan(made_up, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.delitem(VARIABLES, "load_prbs")
+        made_up({"drops": 4}, [range(2)])
+    path, _ = made_up({"drops": 4}, [range(2, 4)])
+    assert open_results(path)["load_prbs"].isnull().values.tolist() == [True, True, False, False]
+
+
+def test_points_from_before_a_parameter_existed_have_its_default(made_up):
     path, _ = made_up({"drops": 2})
     record = json.loads((path / "launches/000001.json").read_text())
     del record["fixed"]["power_step_db"], record["parameters"]["power_step_db"]
     (path / "launches/000001.json").write_text(json.dumps(record))
     assert "power_step_db" not in open_results(path).coords
-    shutil.copytree(path, tmp_path / "later")
-    later, _ = made_up({"drops": 2, "parameters": {"power_step_db": 1}}, name="later")
+    later, _ = made_up({"drops": 2, "parameters": {"power_step_db": 1}})
     assert summarize(open_results(later))[["power_step_db", "drops"]].values.tolist() == [
         [0, 2],
         [1, 2],
