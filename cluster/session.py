@@ -50,6 +50,9 @@ def session(
         yield
         return
     found = _find(address, notice) if join or address else None
+    if not found and cpus and cpus > (here := os.cpu_count() or 1):
+        notice(f"This machine has {here} CPUs, so the launch plans for {here}, not {cpus}.")
+        cpus = here
     folder = tempfile.gettempdir()
     short = len(os.fsencode(folder)) + len("/ofdma-12345678") <= _LONGEST_FOLDER
     with tempfile.TemporaryDirectory(

@@ -81,19 +81,16 @@ class Item(NamedTuple):
     def elements(self) -> list["Item"]:
         if not self.is_list:
             raise self.error(f"{self.key} must be a list")
-        nodes = self.node.value
-        if not nodes:
+        if not (nodes := self.node.value):
             raise self.error(f"{self.key} is an empty list. Give a value, or remove the key")
-        # In [0,5, 1,5] some commas are tight and some are not, which no list of numbers needs.
-        tight = [
-            b.start_mark.index - a.end_mark.index == 1
-            for a, b in pairwise(nodes)
-            if a.end_mark.line == b.start_mark.line
-        ]
-        split = any(close and _digits(b) for close, b in zip(tight, nodes[1:], strict=False))
-        if split and not all(tight):
-            raise self.error(f"{self.key} seems to have a decimal comma, but {COMMA}")
         return [self._child(node, self.key, node) for node in nodes]
+
+    def refuse_decimal_commas(self) -> None:
+        """In [0,5, 1,5] some commas are tight and some are not, which no list of numbers needs."""
+        pairs = list(pairwise(self.node.value))
+        tight = [b for a, b in pairs if b.start_mark.index - a.end_mark.index == 1]
+        if len(tight) < len(pairs) and any(map(_digits, tight)):
+            raise self.error(f"{self.key} seems to have a decimal comma, but {COMMA}")
 
     def fields(self, known: Iterable[str] | None = None) -> dict[str, "Item"]:
         if self.node.value == "":

@@ -1,5 +1,6 @@
 """Where and how a launch runs. None of this changes a result."""
 
+import re
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -22,6 +23,10 @@ class Options:
     def __post_init__(self) -> None:
         if self.engine not in (None, *ENGINES):
             raise SpecError(f"engine is {self.engine!r}, but it must be cells or fused")
+        if self.address not in (None, "auto") and not re.fullmatch(
+            r"[^/\s]+:\d+", str(self.address)
+        ):
+            raise SpecError(f"address is {self.address!r}, but it must be HOST:PORT of a Ray head")
         if self.spread and self.chosen_engine != "cells":
             raise SpecError("--spread places a team's actors, so it needs --engine cells")
         try:

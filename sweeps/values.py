@@ -62,6 +62,8 @@ def setting(item: Item) -> Setting:
     if item.is_mapping and type(DEFAULTS[item.key]) in (int, float):
         values = [_valid(item, value) for value in _steps(item)]
     elif item.is_list:
+        if isinstance(DEFAULTS[item.key], float):
+            item.refuse_decimal_commas()
         values = [_single(element) for element in item.elements()]
     else:
         return Setting([_single(item)], False, item.where)

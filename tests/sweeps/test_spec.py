@@ -136,10 +136,10 @@ def test_a_bad_spec_is_refused(study, text, message):
 
 def test_cases_are_laid_over_the_parameters_and_joined(study):
     found = study(
-        "parameters: {max_prbs: [1, 3], shadowing_db: 4}\n"
+        "parameters: {max_prbs: [1,3, 1], shadowing_db: [4,4]}\n"
         "cases: [{power: uniform}, {ipp_rounds: [1, 2], max_prbs: 3}, {max_prbs: 3.0}]"
     )
-    assert found.swept == ["max_prbs", "power", "ipp_rounds"]
+    assert found.swept == ["max_prbs", "shadowing_db", "power", "ipp_rounds"]
     values = [(s.max_prbs, s.power, s.ipp_rounds) for s in found.points.values()]
     assert values == [(1, "uniform", 1), (3, "uniform", 1), (3, "dpra", 1), (3, "dpra", 2)]
 
@@ -162,6 +162,7 @@ def test_set_overrides_everywhere_and_makes_axes(study):
         (["--set", "rings="], "is empty"),
         (["--set", "rings=1", "--set", "rings=2"], "given twice"),
         (["--drops", "many"], "--drops: drops is 'many'"),
+        (["--address", "ray://head:10001"], "HOST:PORT"),
         (["--spread"], "needs --engine cells"),
         (["no-such.yaml"], "cannot read the spec"),
     ],
