@@ -8,10 +8,13 @@ from pathlib import Path
 from typing import Any
 
 import numba
+import numpy as np
 
 from benchmarks.timing import in_draws, row
 from ofdma import Scenario, channel, compiled, dpra, limits, placement, rates
+from ofdma.allocation import find
 from ofdma.allocators import mwdg_masks
+from ofdma.allocators.problem import Problem
 from ofdma.batch import Batch, Job
 from ofdma.simulation import run_fused
 
@@ -26,8 +29,6 @@ WORK: dict[str, tuple[int, list[dict[str, Any]]]] = {
     "strongest, J = 3": (800, [STRONGEST | {"ipp_rounds": 3}]),
     "uniform beside dpra": (1500, [{}, UNIFORM]),
     "J = 1 beside J = 2": (800, [{}, {"ipp_rounds": 2}]),
-    "match": (1500, [{"allocator": "match"}]),
-    "match, M = 3": (1500, [{"allocator": "match", "max_prbs": 3}]),
     "37 cells": (90, [{"rings": 3}]),
     "100 PRBs": (100, [{"prbs": 100, "bandwidth_mhz": 20}]),
     "100 users": (200, [{"users_per_cell": 100}]),
@@ -63,13 +64,24 @@ def costs() -> None:
     for name, against, ceiling in [
         ("uniform beside dpra", "default", "about 1"),
         ("J = 1 beside J = 2", "J = 2", "about 1"),
-        ("match", "default", "at most 2"),
-        ("match, M = 3", "M = 3", "at most 2"),
         ("37 cells", "default", f"links: {(37 / 7) ** 2:.1f}"),
         ("100 PRBs", "default", f"sets: {limits.subsets(100, 2) / limits.subsets(24, 2):.1f}"),
         ("100 users", "default", f"links and sets: {100 / 24:.1f}"),
     ]:
         row(f"{name}, over {against}", f"{cost[name] / cost[against]:.2f} x", ceiling)
+
+
+def allocators() -> None:
+    gain, _ = channel.Channel(Scenario(), 1, range(7), 300).draw(range(300))
+    table = rates.rates_kbps(Scenario(), gain, range(7), None)
+    for size in (1, 2, 3):
+        problem = Problem(table, np.full(table.shape[:3], 768.0), size, 1, range(300), range(7))
+        cost = in_draws({name: partial(find(name, {}), problem) for name in ("match", "mwdg")})
+        row(
+            f"match over MWDG, the allocators alone, M = {size}",
+            f"{cost['match'] / cost['mwdg']:.2f} x",
+            "at most 2",
+        )
 
 
 def stages() -> None:

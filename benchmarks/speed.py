@@ -4,6 +4,7 @@ from benchmarks import engines, kernels, rivals
 
 if __name__ == "__main__":
     kernels.costs()
+    kernels.allocators()
     kernels.stages()
     rivals.main()
     engines.main()

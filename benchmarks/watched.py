@@ -17,6 +17,7 @@ class Watched(NamedTuple):
     batches: list[tuple[float, int, int]]  # seconds since the start, drops so far, driver's memory
     stored: float  # when the last shard was on disk
     seconds: float
+    driver_seconds: float  # its CPU time from the first batch on
     worker_bytes: int  # the largest resident set of a worker or actor
     team_bytes: int  # all workers and actors together, with shared pages counted once
     all_bytes: int  # with the driver and Ray's own processes
@@ -39,9 +40,9 @@ def watch(spec: Mapping[str, Any], out: Path, engine: str, **env: str) -> Watche
                 process.wait(3)
     if process.returncode:
         raise RuntimeError(f"the launch failed: {spec}")
-    batches, stored = json.loads(log.read_text())
+    batches, stored, busy = json.loads(log.read_text())
     timeline = [(when - start, drops, memory) for when, drops, memory in batches]
-    return Watched(timeline, stored - start, time.time() - start, *peaks)
+    return Watched(timeline, stored - start, time.time() - start, busy, *peaks)
 
 
 def _memory(pid: int) -> tuple[int, int, int]:
@@ -64,10 +65,12 @@ def _launch(spec: str, out: str, engine: str, log: str) -> None:
     from sweeps.progress import Progress
 
     batches: list[tuple[float, int, int]] = []
+    busy: list[float] = []
     shards, flush = [], Writer.flush
 
     def advance(_: Progress, drops: int) -> None:
         if drops:
+            busy.append(time.process_time())
             done = drops + (batches[-1][1] if batches else 0)
             batches.append((time.time(), done, psutil.Process().memory_info().rss))
 
@@ -81,7 +84,7 @@ def _launch(spec: str, out: str, engine: str, log: str) -> None:
     ):
         launch(json.loads(spec), out, engine=engine, quiet=True)
     stored = min(when for when in shards if when >= batches[-1][0])
-    Path(log).write_text(json.dumps([batches, stored]))
+    Path(log).write_text(json.dumps([batches, stored, busy[-1] - busy[0]]))
 
 
 if __name__ == "__main__":
