@@ -1,7 +1,7 @@
 # A Ray cluster on your own machines. Fill in the three marked places, and then from this folder:
 #
 #   ray up ray_config.yaml
-#   ray exec ray_config.yaml '~/ofdma-sweep/venv/bin/ofdma-sweep launch --cluster'
+#   ray exec ray_config.yaml 'ofdma-sweep launch --cluster'
 #   ray down ray_config.yaml
 #
 # Each machine needs ssh, rsync, and the same Python version with venv. See docs/cluster.md.
@@ -15,13 +15,18 @@ provider:
 
 auth:
   ssh_user: YOUR_USER # fill in
-  # The head logs in to the workers with this key, so it is copied there.
-  ssh_private_key: ~/.ssh/id_ed25519
+  # The head logs in to the workers with this key, so it is copied there. Make one for the purpose.
+  ssh_private_key: ~/.ssh/ofdma-sweep
 
-# The project is installed from a copy of this folder. For a wheel, see docs/cluster.md.
+# The project is installed from a copy of this checkout. For a wheel, see docs/cluster.md.
 file_mounts:
-  ~/ofdma-sweep/source: .
-rsync_exclude: [.git, .venv, results, dist, __pycache__, ".*_cache", .hypothesis]
+  ~/ofdma-sweep/source/pyproject.toml: pyproject.toml
+  ~/ofdma-sweep/source/README.md: README.md
+  ~/ofdma-sweep/source/ofdma: ofdma
+  ~/ofdma-sweep/source/cluster: cluster
+  ~/ofdma-sweep/source/sweeps: sweeps
+  ~/ofdma-sweep/source/analysis: analysis
+rsync_exclude: [__pycache__]
 
 setup_commands:
   - test -x ~/ofdma-sweep/venv/bin/pip || python3 -m venv ~/ofdma-sweep/venv

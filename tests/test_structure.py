@@ -1,0 +1,72 @@
+import ast
+import doctest
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import analysis
+import ofdma.allocation
+import sweeps
+from ofdma.scenario import DECLARED, DEFAULTS
+from ofdma.variables import VARIABLES
+
+ROOT = Path(__file__).parents[1]
+
+
+def imports_of(package):
+    found = set()
+    for path in (ROOT / package).rglob("*.py"):
+        for node in ast.walk(ast.parse(path.read_text())):
+            if isinstance(node, ast.Import):
+                found.update(alias.name.partition(".")[0] for alias in node.names)
+            elif isinstance(node, ast.ImportFrom):
+                found.add(node.module.partition(".")[0])
+    return found - sys.stdlib_module_names - {package}
+
+
+@pytest.mark.parametrize(
+    ("package", "allowed"),
+    [
+        ("ofdma", "numpy numba scipy networkx pydantic"),
+        ("cluster", "ofdma ray numpy psutil"),
+        ("analysis", "xarray netCDF4 dask scipy matplotlib numpy pandas"),
+    ],
+)
+def test_a_package_imports_only_what_its_job_needs(package, allowed):
+    assert imports_of(package) == set(allowed.split())
+
+
+@pytest.mark.parametrize("package", [ofdma, analysis, sweeps])
+def test_every_public_name_loads(package):
+    assert all(callable(getattr(package, name)) for name in package.__all__)
+
+
+@pytest.mark.parametrize("words", [["--help"], ["launch", "--help"], ["launch", "--dry-run"]])
+def test_help_and_dry_run_load_no_heavy_library(words, tmp_path):
+    script = (
+        "import sys; from sweeps.cli import app\n"
+        f"app({words}, standalone_mode=False)\n"
+        "print({'ray', 'numba', 'xarray', 'scipy'} & sys.modules.keys())"
+    )
+    output = subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path, text=True)
+    assert output.splitlines()[-1] == "set()"
+    assert not list(tmp_path.iterdir())
+
+
+def test_the_example_in_a_docstring_holds():
+    assert doctest.testmod(ofdma.allocation) == (0, 1)
+
+
+def test_the_docs_list_every_parameter_as_it_is_declared():
+    page = (ROOT / "docs/spec.md").read_text()
+    for name, declared in DECLARED.items():
+        default = re.sub(r"\.0$", "", str(DEFAULTS[name]).lower()) or "none"
+        assert f"| `{name}` | {default} | {declared['help']}" in page
+
+
+def test_the_docs_list_every_variable():
+    page = (ROOT / "docs/results.md").read_text()
+    assert [name for name in VARIABLES if f"`{name}`" not in page] == []
