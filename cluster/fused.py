@@ -10,10 +10,12 @@ from cluster.nodes import pinned
 from ofdma.batch import Batch
 from ofdma.metrics import Metrics
 
+_BATCH_S = 0.7
+
 
 class Outcome(NamedTuple):
     results: list[list[Metrics]]  # by job and scenario
-    seconds: float  # the time that grows with the batch, by which later batches are sized
+    length: float  # its time over the time that a batch should take; it sizes later batches
 
 
 def _run(batch: Batch) -> Outcome:
@@ -21,7 +23,7 @@ def _run(batch: Batch) -> Outcome:
 
     keep_freed_memory()
     start = time.perf_counter()
-    return Outcome(run_fused(batch), time.perf_counter() - start)
+    return Outcome(run_fused(batch), (time.perf_counter() - start) / _BATCH_S)
 
 
 _task = ray.remote(_run)

@@ -64,7 +64,7 @@ class Backhaul:
 
         Returns heard[row, cell or 0, source, prb], each run's row in it, and its oldest stamp.
         """
-        # Arrays from Ray are read-only. One type for both engines means one compilation.
+        # Arrays from an actor are read-only. One type for both engines means one compilation.
         board = board.view()
         board.flags.writeable = False
         oldest = np.full(len(runs), now - 1)

@@ -14,7 +14,10 @@ from ofdma.batch import Batch, Plan
 from ofdma.metrics import Metrics, metrics_of
 
 Team = Callable[..., list[Any]]
-"""team(method, *arguments) calls a method of every `Stations`, and lists the answers by cell."""
+"""team(method, *arguments) calls a method of every `Stations`, and lists the answers by cell.
+
+A read-only array in an answer is the transport's, and may change with the next call.
+"""
 
 TRIAL_ROUNDS = 8
 """Rounds of power control between two verdicts on the newcomers of protected IPP."""
@@ -57,7 +60,8 @@ def run(batch: Batch, team: Team) -> list[list[Metrics]]:
 
 
 def _joined(parts: list[Array]) -> Array:
-    return parts[0] if len(parts) == 1 else np.concatenate(parts, axis=1)
+    ours = len(parts) == 1 and parts[0].flags.writeable
+    return parts[0] if ours else np.concatenate(parts, axis=1)
 
 
 def _dpra(

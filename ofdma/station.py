@@ -248,5 +248,5 @@ class Stations:
 
 
 def _own(array: Array) -> Array:
-    """Ray's arrays are read-only, which to numba is another type and another compilation."""
+    """A message's arrays are read-only, which to numba is another type and another compilation."""
     return array if array.flags.writeable else array.copy()

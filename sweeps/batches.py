@@ -14,9 +14,6 @@ from ofdma.batch import Batch, Job
 from ofdma.scenario import Scenario, allocation_key, channel_key
 from sweeps.study import Study
 
-_SECONDS = {"fused": 0.7, "cells": 14.0}
-"""How long a batch should compute. Messages between actors only pay off when they are large."""
-
 _FIRST_COST = {"fused": 256.0, "cells": 2048.0}
 _MOST_BYTES = 2**30
 _FAMILY = 64
@@ -132,10 +129,10 @@ class Batcher:
             self._queues.remove(queue)
         return None
 
-    def learn(self, task: Task, seconds: float) -> None:
+    def learn(self, task: Task, length: float) -> None:
         """Steps are bounded, because a first batch also pays for loading or compiling kernels."""
         cost, queue = _cost_of(task.parts), task.queue
-        ideal = cost * _SECONDS[self._engine] / max(seconds, 1e-3)
+        ideal = cost / max(length, 1e-3)
         queue.budget = min(max(ideal, queue.budget / 2), max(queue.budget, 8 * cost))
 
     def _job(self, family: Family, drops: range) -> Job:

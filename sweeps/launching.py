@@ -95,7 +95,7 @@ def _compute(
             for finished in pool.run(batcher.next_task):
                 if finished is not None:
                     task, outcome = finished
-                    batcher.learn(task, outcome.seconds)
+                    batcher.learn(task, outcome.length)
                     for (family, drops), results in zip(task.parts, outcome.results, strict=True):
                         for point, metrics in zip(family.points, results, strict=True):
                             writer.add(Piece(point, drops, metrics))

@@ -27,7 +27,7 @@ def mwdg(rates, targets, max_prbs):
     return owner
 """
 # So few messages arrive that DPRA runs all its rounds, which takes several seconds.
-SLOW = {"users_per_cell": 4, "message_loss": 0.98, "dpra_tolerance_db": 0, "dpra_max_rounds": 250}
+SLOW = {"users_per_cell": 4, "message_loss": 0.999, "dpra_tolerance_db": 0}
 NODE = {"num_cpus": 1, "object_store_memory": 100 * 2**20}
 
 
@@ -66,16 +66,19 @@ def raylet_of(node):
     return node.all_processes["raylet"][0].process.pid
 
 
-def test_a_spread_team_survives_a_dead_actor_and_a_dead_node(nodes, tmp_path, start, wait_for):
-    expected = simulate(Scenario(**SLOW), 2)
+@pytest.mark.parametrize(("options", "rounds"), [(["--spread"], 250), ([], 4000)])
+def test_a_team_survives_a_dead_actor_and_a_dead_node(
+    nodes, tmp_path, start, wait_for, options, rounds
+):
+    parameters = SLOW | {"dpra_max_rounds": rounds}
+    expected = simulate(Scenario(**parameters), 2)
+    assert (expected["dpra_rounds"] == rounds).all()
     (marks := tmp_path / "marks").mkdir()
     (tmp_path / "telltale.py").write_text(TELLTALE.format(folder=str(marks)))
     (tmp_path / "s.yaml").write_text(
-        f"drops: 2\nparameters: {SLOW | {'allocator': 'telltale:mwdg'}}"
+        f"drops: 2\nparameters: {parameters | {'allocator': 'telltale:mwdg'}}"
     )
-    process = start(
-        "launch", tmp_path / "s.yaml", "--out", tmp_path / "out", "--cluster", "--spread"
-    )
+    process = start("launch", tmp_path / "s.yaml", "--out", tmp_path / "out", "--cluster", *options)
 
     def team_in_dpra():
         wait_for(lambda: len(list(marks.iterdir())) == 7, process)
@@ -88,10 +91,12 @@ def test_a_spread_team_survives_a_dead_actor_and_a_dead_node(nodes, tmp_path, st
         return team
 
     team = team_in_dpra()
-    assert {actor.ppid() for actor in team} == set(map(raylet_of, nodes.worker_nodes))
+    assert len({actor.ppid() for actor in team}) == (2 if options else 1)
     os.kill(team[3].pid, signal.SIGKILL)
-    assert not set(team_in_dpra()) & set(team)
-    nodes.remove_node(next(iter(nodes.worker_nodes)), allow_graceful=False)
+    second = team_in_dpra()
+    assert not set(second) & set(team)
+    host = next(node for node in nodes.worker_nodes if raylet_of(node) == second[0].ppid())
+    nodes.remove_node(host, allow_graceful=False)
     errors = process.communicate()[1]
     assert process.returncode == 0, errors
     assert errors.count("lost and is redone") >= 2

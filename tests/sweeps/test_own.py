@@ -69,10 +69,11 @@ def test_reading_results_never_imports_the_allocator(spec, tmp_path, cli):
 
 
 @pytest.mark.parametrize(
-    ("fault", "message"), [("1 / 0", "ZeroDivisionError"), ("[0] * 24", "holds 24 PRBs")]
+    ("fault", "message", "engine"),
+    [("1 / 0", "ZeroDivisionError", "cells"), ("[0] * 24", "holds 24 PRBs", "fused")],
 )
 def test_a_failing_allocator_is_reported_with_its_drop_and_can_be_mended(
-    tmp_path, cli, fault, message
+    tmp_path, cli, fault, message, engine
 ):
     drop = run_drop(Scenario(power="uniform"), drop=5)
     rate = Scenario().prb_khz * np.log2(1 + drop.sinr[3, 0, 0])
@@ -80,7 +81,7 @@ def test_a_failing_allocator_is_reported_with_its_drop_and_can_be_mended(
     (tmp_path / "own.py").write_text(source.format(fault, rate))
     (tmp_path / "s.yaml").write_text("drops: 6\nparameters: {allocator: ['own:f']}")
     command = ["launch", tmp_path / "s.yaml", "--out", tmp_path / "out"]
-    result = cli(*command)
+    result = cli(*command, "--engine", engine)
     assert result.exit_code == 1
     assert all(words in result.stderr for words in (message, "drop 5, cell 3", "allocator=own:f"))
     shutil.rmtree(tmp_path / "out/shards", ignore_errors=True)  # as if nothing had finished
