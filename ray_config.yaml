@@ -35,13 +35,14 @@ setup_commands:
   # `ray exec` and `ray down` look for `ray` on the PATH of a login shell.
   - grep -qs ofdma-sweep/venv ~/.bashrc || echo 'export PATH=~/ofdma-sweep/venv/bin:$PATH' >> ~/.bashrc
 
-# Ray sends one usage report even when they are off; the variable sends that one nowhere.
+# Ray's second autoscaler never starts the workers of a local provider, so this asks for the first.
+# Ray sends one usage report even when they are off; its URL here leads nowhere.
 head_start_ray_commands:
   - ~/ofdma-sweep/venv/bin/ray stop
   - >-
-    RAY_USAGE_STATS_REPORT_URL=http://127.0.0.1:9/ ~/ofdma-sweep/venv/bin/ray start --head
-    --port=6379 --disable-usage-stats --include-dashboard=false
-    --autoscaling-config=~/ray_bootstrap_config.yaml
+    RAY_enable_autoscaler_v2=0 RAY_USAGE_STATS_REPORT_URL=http://127.0.0.1:9/
+    ~/ofdma-sweep/venv/bin/ray start --head --port=6379 --disable-usage-stats
+    --include-dashboard=false --autoscaling-config=~/ray_bootstrap_config.yaml
 
 worker_start_ray_commands:
   - ~/ofdma-sweep/venv/bin/ray stop
