@@ -64,9 +64,11 @@ def run(study: Study, out: Path, options: Options) -> Folder:
                 _compute(study, goals, writer, options, stop)
             except (KeyboardInterrupt, Exception) as error:
                 writer.flush()
-                error.add_note(
-                    f"Finished batches are saved in {out}. Launch the same again to go on."
+                saved = any(map(writer.folder.done, study.points))
+                note = (
+                    f"Finished batches are saved in {out}." if saved else "No batch had finished."
                 )
+                error.add_note(f"{note} Launch the same again to go on.")
                 raise
             writer.add_launch(study.record(goals.wanted()))
         elif not options.quiet:
