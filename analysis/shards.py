@@ -12,7 +12,6 @@ from typing import Any, NamedTuple
 import netCDF4
 import numpy as np
 from numpy.typing import NDArray
-from xarray.backends import CachingFileManager
 from xarray.backends.netCDF4_ import NETCDF4_PYTHON_LOCK
 
 from analysis.durable import new_file
@@ -125,33 +124,34 @@ def _digest(path: Path, size: int, changed: int) -> str:
         return hashlib.file_digest(file, "sha256").hexdigest()[:_DIGITS]
 
 
-def _open(path: Path, mode: str) -> netCDF4.Dataset:
-    file = netCDF4.Dataset(path)
+@lru_cache(maxsize=32)
+def _opened(path: Path) -> netCDF4.Dataset:
+    """An open shard takes over a megabyte. It closes as it leaves the cache, under the lock."""
+    file = netCDF4.Dataset(path, keepweakref=True)
     file.set_auto_maskandscale(False)
     for variable in file.variables.values():
         variable.set_var_chunk_cache(size=0)  # or each open shard keeps what was read from it
     return file
 
 
-class Shard:
-    """Reads one shard. xarray limits how many stay open; netCDF4 takes one thread at a time."""
+class Shard(NamedTuple):
+    """Reads one shard. netCDF4 takes one thread at a time."""
 
-    def __init__(self, path: Path) -> None:
-        self.path = path
-        self._file = CachingFileManager(_open, path, mode="r")  # type: ignore[type-var]
+    path: Path
 
-    def read(self, name: str, rows: slice = slice(None)) -> Array:
+    def read(self, name: str, rows: slice) -> Array:
         with NETCDF4_PYTHON_LOCK:
-            return np.asarray(self._file.acquire()[name][rows])
+            return np.asarray(_opened(self.path)[name][rows])
 
     def has(self, name: str) -> bool:
         """A shard lacks the variables that were added after it was written."""
         with NETCDF4_PYTHON_LOCK:
-            return name in self._file.acquire().variables
+            return name in _opened(self.path).variables
 
     def segments(self) -> Iterator[tuple[str, range, int]]:
-        """Each segment's point, drops and first row."""
-        row = 0
-        for point, start, stop in self.read("segments").tolist():
+        """Each segment's point, drops and first row. A launch reads no more, so none stays open."""
+        with NETCDF4_PYTHON_LOCK, netCDF4.Dataset(self.path) as file:
+            table, row = file["segments"][:].tolist(), 0
+        for point, start, stop in table:
             yield f"{point:015x}", range(start, stop), row
             row += stop - start

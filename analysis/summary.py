@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from itertools import zip_longest
 from typing import Any
 
 import numpy as np
@@ -13,11 +14,14 @@ from analysis.errors import ResultsError, suggestion
 from analysis.moments import Moments
 
 
-def moments_of(dataset: xr.Dataset, name: str) -> Moments:
-    """By flat position of the point."""
-    moments = Moments(_places(dataset))
-    for points, (block,) in blocks(variable(dataset, name)):
-        moments.add(points, per_drop(block))
+def _moments(dataset: xr.Dataset, names: list[str]) -> list[Moments]:
+    """By flat position of the point. Variables advance together, so a shard is opened once."""
+    moments = [Moments(_places(dataset)) for _ in names]
+    for step in zip_longest(*(blocks(variable(dataset, name)) for name in names)):
+        for total, found in zip(moments, step, strict=True):
+            if found is not None:
+                points, (block,) = found
+                total.add(points, per_drop(block))
     return moments
 
 
@@ -49,8 +53,9 @@ def summarize(
     averaged within each drop.
     """
     table = point_table(dataset).assign(drops=0)
-    for name in _names(dataset, metrics):
-        _add_interval(table, name, "mean", moments_of(dataset, name), confidence)
+    names = _names(dataset, metrics)
+    for name, moments in zip(names, _moments(dataset, names), strict=True):
+        _add_interval(table, name, "mean", moments, confidence)
     return table.reset_index(drop=True)
 
 

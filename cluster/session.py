@@ -157,6 +157,8 @@ def _init(scratch: Path, environment: dict[str, str], **options: Any) -> None:
         mock.patch.multiple(
             ray_constants, ENABLE_RAY_CLUSTER=False, RAY_ENABLE_UV_RUN_RUNTIME_ENV=False
         ),
+        # Ray would print to stdout of lost workers, which the pool reports, and of many actors.
+        mock.patch("ray._private.worker.listen_error_messages"),
         chdir(scratch),
     ):
         ray.init(logging_level=logging.CRITICAL, log_to_driver=False, **options)

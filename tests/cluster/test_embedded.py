@@ -135,7 +135,9 @@ def test_an_address_that_does_not_answer_is_an_error(tmp_path, cli, listening, m
     assert f"no Ray cluster answers at {address}" in result.stderr
 
 
-def test_57_cells_give_the_same_bits_under_both_engines(tmp_path, assert_simulated, monkeypatch):
+def test_57_cells_give_the_same_bits_under_both_engines(
+    tmp_path, assert_simulated, monkeypatch, capsys
+):
     monkeypatch.setenv("RAY_ADDRESS", "127.0.0.1:9")  # which only --cluster may look at
     parameters = {
         "rings": 2,
@@ -147,6 +149,7 @@ def test_57_cells_give_the_same_bits_under_both_engines(tmp_path, assert_simulat
     for engine in ("cells", "fused"):
         spec = {"drops": 3, "record": "cell", "parameters": parameters}
         assert_simulated(launch(spec, tmp_path / engine, engine=engine))
+    assert capsys.readouterr().out == ""  # Ray warns of so many actors
 
 
 def test_a_batch_that_always_kills_its_worker_stops_the_sweep_by_name(tmp_path, cli):
