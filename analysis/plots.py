@@ -149,7 +149,7 @@ def draw(
     centre = curve[f"{metric}_diff" if paired else f"{metric}_mean"]
     low, high = curve[f"{metric}_low"], curve[f"{metric}_high"]
     at = curve[x] if numeric else curve[x].map(label) if x else ["the only point"]
-    if paired:
+    if paired and not axes.lines:  # a second one would stretch a flat curve's axis to 1e-17
         axes.axhline(0, color="#888888", linewidth=0.6)
     if numeric and len(curve) > 1:
         axes.plot(at, centre, label=name, markevery=max(1, len(curve) // 12), **style)

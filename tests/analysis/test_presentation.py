@@ -59,6 +59,14 @@ def test_csv_and_json_hold_every_digit_and_nothing_else(made_up, cli):
     assert rows[0]["load_prbs_se"] is None
 
 
+def test_differences_that_are_all_zero_get_an_ordinary_axis(made_up):
+    dataset = open_results(made_up(CURVES | {"cases": [{"power": ["uniform", "dpra"]}]})[0])
+    same = dataset.assign(dropped_users=dataset["dropped_users"] * 0)
+    low, high = plot_comparison(same, {"power": "uniform"}).axes[0].get_ylim()
+    assert -low == pytest.approx(high)
+    assert high > 0.01
+
+
 def test_plots_show_the_numbers_of_the_tables(made_up):
     path, truth = made_up(CURVES)
     dataset = open_results(path)
