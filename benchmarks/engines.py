@@ -45,8 +45,7 @@ def main() -> None:
         f"{cold.batches[0][0]:.1f} s",
         "at most 60",
     )
-    driver = mean(run.driver_seconds / run.batches[-1][1] for run in fused)
-    row("driver's CPU time for a drop under fused", f"{1e6 * driver:.1f} µs")
-    row("  a core's time for a drop, over that", f"{1 / mean(alone) / driver:.0f} x")
+    driver = mean(run.driver_seconds / len(run.batches) for run in fused)
+    row("driver's CPU time for a batch under fused", f"{1e3 * driver:.1f} ms")
     row("memory of a fused worker", f"{fused[0].worker_bytes / 1e9:.2f} GB", "under 1")
     row("memory of a team of seven and its hub", f"{cells.team_bytes / 1e9:.2f} GB", "under 4")

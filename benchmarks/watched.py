@@ -37,7 +37,7 @@ def watch(spec: Mapping[str, Any], out: Path, engine: str, **env: str) -> Watche
         while process.poll() is None:
             peaks = list(map(max, peaks, _memory(process.pid)))
             with suppress(subprocess.TimeoutExpired):
-                process.wait(3)
+                process.wait(5)
     if process.returncode:
         raise RuntimeError(f"the launch failed: {spec}")
     batches, stored, busy = json.loads(log.read_text())

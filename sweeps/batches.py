@@ -15,6 +15,9 @@ from ofdma.scenario import Scenario, allocation_key, channel_key
 from sweeps.study import Study
 
 _FIRST_COST = {"fused": 256.0, "cells": 2048.0}
+_FEW_WORKERS, _MOST_STRETCH = 16, 16
+"""More fused workers get longer batches, or the driver would spend its time dealing them out."""
+
 _MOST_BYTES = 2**30
 _FAMILY = 64
 _STRIPE = 2**14
@@ -100,7 +103,7 @@ def _striped(families: list[Family]) -> Iterator[tuple[Family, range]]:
 
 class Batcher:
     def __init__(self, study: Study, missing: dict[str, list[range]], engine: str) -> None:
-        self._study, self._engine = study, engine
+        self._study, self._engine, self._stretch = study, engine, 1.0
         groups = defaultdict(list)
         for point, gaps in missing.items():
             scenario = study.points[point]
@@ -116,6 +119,8 @@ class Batcher:
         ]
 
     def next_task(self, seats: int) -> Task | None:
+        if self._engine == "fused":
+            self._stretch = min(max(1, seats / _FEW_WORKERS), _MOST_STRETCH)
         while self._queues:
             queue = min(self._queues, key=lambda queue: queue.taken / queue.total)
             # Towards the end, what is left is shared out so that no seat idles for long.
@@ -132,7 +137,7 @@ class Batcher:
     def learn(self, task: Task, length: float) -> None:
         """Steps are bounded, because a first batch also pays for loading or compiling kernels."""
         cost, queue = _cost_of(task.parts), task.queue
-        ideal = cost / max(length, 1e-3)
+        ideal = cost * self._stretch / max(length, 1e-3)
         queue.budget = min(max(ideal, queue.budget / 2), max(queue.budget, 8 * cost))
 
     def _job(self, family: Family, drops: range) -> Job:

@@ -186,6 +186,16 @@ def test_many_small_points_share_a_batch_and_every_drop_is_dealt_once():
     )
 
 
+@pytest.mark.parametrize(("seats", "size"), [(1, 2000), (16, 2000), (64, 8000), (5000, 32000)])
+def test_batches_settle_at_the_length_asked_for_and_grow_with_the_workers(seats, size):
+    study = prepare(load({"drops": 10**9}))
+    batcher = batches.Batcher(study, dict.fromkeys(study.points, (range(10**9),)), "fused")
+    for _ in range(6):
+        task = batcher.next_task(seats)
+        batcher.learn(task, task.drops / 2000)
+    assert task.drops == pytest.approx(size, abs=2)
+
+
 def test_a_sweep_in_which_nobody_is_served_has_a_summary_report_and_picture(tmp_path, cli):
     (tmp_path / "s.yaml").write_text("drops: 2\nparameters: {target_rate_kbps: 1e6}")
     result = cli("launch", tmp_path / "s.yaml", "--out", tmp_path / "out")
