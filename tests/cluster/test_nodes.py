@@ -3,6 +3,7 @@
 import os
 import signal
 import tempfile
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -26,7 +27,7 @@ def mwdg(rates, targets, max_prbs):
     pathlib.Path({folder!r}, str(os.getpid())).touch()
     return owner
 """
-# So few messages arrive that DPRA runs all its rounds, which takes several seconds.
+# So few messages arrive that DPRA runs all its rounds, which takes a while.
 SLOW = {"users_per_cell": 4, "message_loss": 0.999, "dpra_tolerance_db": 0}
 NODE = {"num_cpus": 1, "object_store_memory": 100 * 2**20}
 
@@ -62,13 +63,23 @@ def nodes(monkeypatch):
             AuthenticationTokenLoader.instance().reset_cache()
 
 
+@pytest.fixture
+def frozen():
+    """Suspended processes, which cannot end by themselves."""
+    processes = []
+    yield processes
+    for process in processes:
+        with suppress(psutil.NoSuchProcess):
+            process.kill()
+
+
 def raylet_of(node):
     return node.all_processes["raylet"][0].process.pid
 
 
-@pytest.mark.parametrize(("options", "rounds"), [(["--spread"], 250), ([], 4000)])
+@pytest.mark.parametrize(("options", "rounds"), [(["--spread"], 250), ([], 3000)])
 def test_a_team_survives_a_dead_actor_and_a_dead_node(
-    nodes, tmp_path, start, wait_for, options, rounds
+    nodes, frozen, tmp_path, start, wait_for, options, rounds
 ):
     parameters = SLOW | {"dpra_max_rounds": rounds}
     expected = simulate(Scenario(**parameters), 2)
@@ -86,13 +97,15 @@ def test_a_team_survives_a_dead_actor_and_a_dead_node(
         # An actor sleeps once a round, so many sleeps after its allocation mean many rounds.
         before = team[0].num_ctx_switches().voluntary
         wait_for(lambda: team[0].num_ctx_switches().voluntary > before + 50, process)
+        team[0].suspend()  # which holds the whole team in this round
+        frozen.append(team[0])
         for mark in marks.iterdir():
             mark.unlink()
         return team
 
     team = team_in_dpra()
     assert len({actor.ppid() for actor in team}) == (2 if options else 1)
-    os.kill(team[3].pid, signal.SIGKILL)
+    os.kill(team[0].pid, signal.SIGKILL)
     second = team_in_dpra()
     assert not set(second) & set(team)
     host = next(node for node in nodes.worker_nodes if raylet_of(node) == second[0].ppid())
