@@ -15,7 +15,6 @@ from contextlib import chdir, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 from unittest import mock
-from urllib.parse import urlsplit
 
 import psutil
 import ray
@@ -25,6 +24,7 @@ from ray._raylet import AuthenticationTokenLoader  # type: ignore[attr-defined]
 from ray.exceptions import AuthenticationError
 
 from cluster import janitor
+from cluster.addresses import host_and_port
 from cluster.errors import ClusterError
 
 _PATIENCE_S = 5
@@ -94,14 +94,11 @@ def _find(address: str | None, notice: Callable[[str], None]) -> str | None:
 def _probe(address: str) -> None:
     """Fail in seconds where Ray would retry for minutes: its head answers an HTTP/2 greeting."""
     try:
-        parts = urlsplit(f"//{address}")
-        host, port = parts.hostname, parts.port
-    except ValueError:
-        host = port = None
-    if not host or not port or "/" in address:
-        raise ClusterError(f"the address is {address!r}, but it must be HOST:PORT of a Ray head")
+        head = host_and_port(address)
+    except ValueError as error:
+        raise ClusterError(f"the {error}") from None
     try:
-        with socket.create_connection((host, port), _PATIENCE_S) as line:
+        with socket.create_connection(head, _PATIENCE_S) as line:
             if os.environ.get("RAY_USE_TLS", "0").lower() not in ("1", "true"):
                 line.sendall(b"PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n" + b"\0\0\0\x04\0\0\0\0\0")
                 if line.recv(9)[3:4] != b"\x04":

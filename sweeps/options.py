@@ -1,9 +1,9 @@
 """Where and how a launch runs. None of this changes a result."""
 
-import re
 from dataclasses import dataclass
 from pathlib import Path
 
+from cluster.addresses import host_and_port
 from ofdma import limits
 from sweeps.errors import SpecError
 from sweeps.spec import Spec
@@ -23,13 +23,11 @@ class Options:
     def __post_init__(self) -> None:
         if self.engine not in (None, *ENGINES):
             raise SpecError(f"engine is {self.engine!r}, but it must be cells or fused")
-        if self.address not in (None, "auto") and not re.fullmatch(
-            r"[^/\s]+:\d+", str(self.address)
-        ):
-            raise SpecError(f"address is {self.address!r}, but it must be HOST:PORT of a Ray head")
         if self.spread and self.chosen_engine != "cells":
             raise SpecError("--spread places a team's actors, so it needs --engine cells")
         try:
+            if self.address not in (None, "auto"):
+                host_and_port(str(self.address))
             if self.workers is not None:
                 limits.check_whole("workers", self.workers, 1, 10**6)
         except ValueError as error:

@@ -163,6 +163,7 @@ def test_set_overrides_everywhere_and_makes_axes(study):
         (["--set", "rings=1", "--set", "rings=2"], "given twice"),
         (["--drops", "many"], "--drops: drops is 'many'"),
         (["--address", "ray://head:10001"], "HOST:PORT"),
+        (["--address", "head:99999"], "HOST:PORT"),
         (["--spread"], "needs --engine cells"),
         (["no-such.yaml"], "cannot read the spec"),
     ],
