@@ -2,8 +2,8 @@
 
 import time
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, nullcontext
-from functools import partial
+from contextlib import ExitStack, contextmanager
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -62,36 +62,30 @@ class Hub:
     def run(self, batch: Batch, stations: list[Any], *loaded: None) -> Outcome:
         """Starts once the stations have `loaded` their parts of the batch."""
         keep_freed_memory()
-        self._connect(stations)
-        seconds = 0.0
+        if not self._connect(stations):
+            return _timed_run(batch, partial(_call_all, stations), _CALLS_S)
+        with self._over_lines(stations) as team:
+            return _timed_run(batch, team, _LINES_S)
 
-        def team(method: str, *arguments: Any) -> list[Any]:
-            nonlocal seconds
-            start = time.perf_counter()
-            answers = exchange(method, *arguments)
-            # The fixed cost of small messages must not shrink the batch.
-            if _large(arguments) or method in ("allocate", "reallocate"):
-                seconds += time.perf_counter() - start
-            return answers
+    @cached_property
+    def _shelf(self) -> lines.Shelf:
+        """Holds each message to the stations once for all their lines."""
+        return lines.new_shelf()
 
-        by_calls = nullcontext(partial(_call_all, stations))
-        with self._over_lines(stations) if self._packed else by_calls as exchange:
-            results = protocol.run(batch, team)
-        return Outcome(results, seconds / (_LINES_S if self._packed else _CALLS_S))
-
-    def _connect(self, stations: list[Any]) -> None:
-        if not self._packed or len(stations) <= len(self._lines):
-            return
-        try:
-            with ExitStack() as offers:
-                shelf, accepted = self._lines[0].sent if self._lines else lines.new_shelf(), []
-                for station in stations[len(self._lines) :]:
-                    line, paths = offers.enter_context(lines.offer(shelf))
-                    self._lines.append(line)
-                    accepted.append(station.connect.remote(paths))
-                ray.get(accepted)
-        except OSError:
-            self._packed = False
+    def _connect(self, stations: list[Any]) -> bool:
+        """Lay the lines that are missing. Returns whether every station has one."""
+        if self._packed:
+            try:
+                with ExitStack() as offers:
+                    accepted = []
+                    for station in stations[len(self._lines) :]:
+                        line, paths = offers.enter_context(lines.offer(self._shelf))
+                        self._lines.append(line)
+                        accepted.append(station.connect.remote(paths))
+                    ray.get(accepted)
+            except OSError:
+                self._packed = False
+        return self._packed
 
     @contextmanager
     def _over_lines(self, stations: list[Any]) -> Iterator[protocol.Team]:
@@ -99,7 +93,7 @@ class Hub:
         used = dict(zip(self._lines, serving, strict=False))
 
         def exchange(method: str, *arguments: Any) -> list[Any]:
-            rest, answers = self._lines[0].sent.put((method, arguments)), []
+            rest, answers = self._shelf.put((method, arguments)), []
             try:
                 for line in used:
                     line.send(rest)
@@ -112,7 +106,23 @@ class Hub:
 
         yield exchange
         for line in used:
-            line.send(line.sent.put(None))
+            line.send(self._shelf.put(None))
+
+
+def _timed_run(batch: Batch, team: protocol.Team, ideal_s: float) -> Outcome:
+    seconds = 0.0
+
+    def timed(method: str, *arguments: Any) -> list[Any]:
+        nonlocal seconds
+        start = time.perf_counter()
+        answers = team(method, *arguments)
+        # The fixed cost of small messages must not shrink the batch.
+        if _large(arguments) or method in ("allocate", "reallocate"):
+            seconds += time.perf_counter() - start
+        return answers
+
+    results = protocol.run(batch, timed)
+    return Outcome(results, seconds / ideal_s)
 
 
 def _large(arguments: tuple[Any, ...]) -> bool:
