@@ -10,6 +10,7 @@ import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 from analysis.blocks import point_table
@@ -119,6 +120,8 @@ def curves(
         hues = hues[:: math.ceil(len(hues) / _MOST_CURVES)]
         figure.suptitle(f"{len(hues)} of {table[hue].nunique()} values of {hue}", fontsize=9)
     for axes, (place, panel) in zip(grid, shown, strict=False):
+        if baseline:
+            _zero_line(axes)
         for key, curve in _groups(panel, [name for name in (hue, dash) if name]):
             if key.get(hue) in hues:
                 dashes = DASHES[list(table[dash].unique()).index(key[dash])] if dash else "-"
@@ -149,8 +152,6 @@ def draw(
     centre = curve[f"{metric}_diff" if paired else f"{metric}_mean"]
     low, high = curve[f"{metric}_low"], curve[f"{metric}_high"]
     at = curve[x] if numeric else curve[x].map(label) if x else ["the only point"]
-    if paired and not axes.lines:  # a second one would stretch a flat curve's axis to 1e-17
-        axes.axhline(0, color="#888888", linewidth=0.6)
     if numeric and len(curve) > 1:
         axes.plot(at, centre, label=name, markevery=max(1, len(curve) // 12), **style)
         axes.fill_between(at, low, high, color=style["color"], alpha=0.2, linewidth=0)
@@ -163,6 +164,13 @@ def draw(
         axes.set_xticks(sorted({*at}))
     elif numeric and curve[x].dtype.kind == "i":
         axes.xaxis.set_major_locator(MaxNLocator(7, integer=True, steps=[1, 2, 4, 5, 10]))
+
+
+def _zero_line(axes: Axes) -> None:
+    """Not `axhline`, whose rounding errors give a flat curve an axis of 1e-17."""
+    across = axes.get_yaxis_transform()
+    axes.add_artist(Line2D([0, 1], [0, 0], transform=across, color="#888888", linewidth=0.6))
+    axes.update_datalim([(0, 0)], updatex=False)
 
 
 def _hue(table: pd.DataFrame, names: list[str]) -> str | None:

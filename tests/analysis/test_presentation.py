@@ -59,8 +59,10 @@ def test_csv_and_json_hold_every_digit_and_nothing_else(made_up, cli):
     assert rows[0]["load_prbs_se"] is None
 
 
-def test_differences_that_are_all_zero_get_an_ordinary_axis(made_up):
-    dataset = open_results(made_up(CURVES | {"cases": [{"power": ["uniform", "dpra"]}]})[0])
+@pytest.mark.parametrize("panels", [["nearest"], ["nearest", "strongest"]])
+def test_differences_that_are_all_zero_get_an_ordinary_axis(made_up, panels):
+    case = {"power": ["uniform", "dpra"], "association": panels}
+    dataset = open_results(made_up(CURVES | {"cases": [case]})[0])
     same = dataset.assign(dropped_users=dataset["dropped_users"] * 0)
     low, high = plot_comparison(same, {"power": "uniform"}).axes[0].get_ylim()
     assert -low == pytest.approx(high)
