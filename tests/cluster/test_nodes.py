@@ -104,7 +104,9 @@ def test_a_team_survives_a_dead_actor_and_a_dead_node(
         return team
 
     team = team_in_dpra()
-    assert len({actor.ppid() for actor in team}) == (2 if options else 1)
+    hosts = {actor.ppid() for actor in team}
+    assert hosts <= set(map(raylet_of, nodes.worker_nodes))
+    assert len(hosts) == (2 if options else 1)
     os.kill(team[0].pid, signal.SIGKILL)
     second = team_in_dpra()
     assert not set(second) & set(team)

@@ -70,7 +70,11 @@ def test_reading_results_never_imports_the_allocator(spec, tmp_path, cli):
 
 @pytest.mark.parametrize(
     ("fault", "message", "engine"),
-    [("1 / 0", "ZeroDivisionError", "cells"), ("[0] * 24", "holds 24 PRBs", "fused")],
+    [
+        ("1 / 0", "ZeroDivisionError", "fused"),
+        ("1 / 0", "ZeroDivisionError", "cells"),
+        ("[0] * 24", "holds 24 PRBs", "fused"),
+    ],
 )
 def test_a_failing_allocator_is_reported_with_its_drop_and_can_be_mended(
     tmp_path, cli, fault, message, engine
