@@ -13,6 +13,7 @@ from analysis.records import Launch, Manifest
 from analysis.shards import INNER_DIMS, Array, Shard
 
 MANIFEST, LAUNCHES, SHARDS, DAMAGED = "manifest.json", "launches", "shards", "damaged"
+CODE = "code"
 
 _SKIPPED_ROWS = 4096
 """Reading through a smaller gap is quicker than reading twice."""
@@ -90,13 +91,15 @@ class Folder:
     def done(self, point: str) -> int:
         return sum(map(len, self.stored(point)))
 
-    def own_allocators(self) -> dict[str, dict[str, str]]:
-        """The source of each of the user's allocators that has stored results."""
+    def points_using(self, function: str) -> list[str]:
+        return [point for point, about in self.points.items() if function in about.values.values()]
+
+    def own_allocators(self) -> dict[str, dict[str, Any]]:
+        """The source of each of the user's functions that has stored results."""
         latest = {name: about for one in self.launches for name, about in one.allocators.items()}
-        used = {
-            p.values["allocator"] for point, p in self.points.items() if point in self._segments
+        return {
+            n: about for n, about in latest.items() if any(map(self.stored, self.points_using(n)))
         }
-        return {name: about for name, about in latest.items() if name in used}
 
     def inner_shape(self, name: str) -> tuple[int, ...]:
         return tuple(self.sizes[dim] for dim in INNER_DIMS[self.variables[name]["record"]])

@@ -46,8 +46,8 @@ class Launch:
     sizes: dict[str, int]  # of the dimensions `cell` and `user`
     parameters: dict[str, dict[str, Any]]  # default, units, long_name
     variables: dict[str, dict[str, str]]  # record, units, long_name
-    allocators: dict[str, dict[str, str]]  # the user's own: sha256 of the source, and its folder
-    channel: dict[str, str]  # the file of gains, if any
+    allocators: dict[str, dict[str, Any]]  # own functions: their digests, folder and copy
+    channel: dict[str, Any]  # the file of gains, if any
 
     def points(self) -> Iterator[tuple[str, dict[str, Any], int]]:
         """Each point's id, swept values and wanted drops."""

@@ -21,6 +21,8 @@ Array = NDArray[Any]
 INNER_DIMS = {"drop": (), "cell": ("cell",), "user": ("cell", "user")}
 """The dimensions of a variable within a drop, by its record level."""
 
+NETCDF_LOCK = NETCDF4_PYTHON_LOCK
+
 _CHUNK_VALUES = 8192
 _DIGITS = 16
 
@@ -46,7 +48,7 @@ def write(
 ) -> Path:
     """The file is built in memory, so a full disk is a plain OSError."""
     pieces = sorted(pieces, key=lambda piece: (piece.point, piece.drops.start))
-    with NETCDF4_PYTHON_LOCK:
+    with NETCDF_LOCK:
         file = netCDF4.Dataset(f"shard-{number}", "w", memory=2**16)
         file.setncatts(dict(attributes))
         file.createDimension("row", sum(len(piece.drops) for piece in pieces))
@@ -140,17 +142,17 @@ class Shard(NamedTuple):
     path: Path
 
     def read(self, name: str, rows: slice) -> Array:
-        with NETCDF4_PYTHON_LOCK:
+        with NETCDF_LOCK:
             return np.asarray(_opened(self.path)[name][rows])
 
     def has(self, name: str) -> bool:
         """A shard lacks the variables that were added after it was written."""
-        with NETCDF4_PYTHON_LOCK:
+        with NETCDF_LOCK:
             return name in _opened(self.path).variables
 
     def segments(self) -> Iterator[tuple[str, range, int]]:
         """Each segment's point, drops and first row. A launch reads no more, so none stays open."""
-        with NETCDF4_PYTHON_LOCK, netCDF4.Dataset(self.path) as file:
+        with NETCDF_LOCK, netCDF4.Dataset(self.path) as file:
             table, row = file["segments"][:].tolist(), 0
         for point, start, stop in table:
             yield f"{point:015x}", range(start, stop), row

@@ -5,7 +5,7 @@ import time
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
-from typing import IO
+from typing import IO, Any
 
 from analysis import records, shards
 from analysis.durable import PARTIAL
@@ -46,13 +46,21 @@ def require_usable(path: Path) -> None:
         raise ResultsError(f"{path} has lost its {MANIFEST}. Restore it, or choose another --out")
 
 
-def require_same_allocators(folder: Folder, given: Mapping[str, Mapping[str, str]]) -> None:
-    for name, about in folder.own_allocators().items():
-        if name in given and given[name]["sha256"] != about["sha256"]:
+def require_same_allocators(folder: Folder, given: Mapping[str, Mapping[str, Any]]) -> None:
+    """Two records are compared file by file, or by one digest if either lists no files."""
+    for name, old in folder.own_allocators().items():
+        new = given.get(name, old)
+        if "files" in old and "files" in new:
+            changed = [
+                file for file, it in old["files"].items() if new["files"].get(file, it) != it
+            ]
+        else:
+            changed = ["its source"] * (new["sha256"] != old["sha256"])
+        if changed:
             raise ResultsError(
-                f"the source of allocator {name} has changed since the results in {folder.path} "
-                f"(sha256 {about['sha256'][:12]}, now {given[name]['sha256'][:12]}). Restore it, "
-                "give the function a new name, or use another folder (--out)"
+                f"{name} has changed since the results in {folder.path}: {', '.join(changed)} "
+                f"differ{'s' * (len(changed) == 1)}. Restore it, give the function a new name, or "
+                "use another folder (--out)"
             )
 
 

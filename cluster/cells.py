@@ -49,7 +49,7 @@ class Team(Worker):
             station.load.remote(batch.seen_from(cells), cells)
             for station, cells in zip(stations, hosted, strict=True)
         ]
-        outline = replace(batch.seen_from(range(0)), own_allocators={})
+        outline = replace(batch.seen_from(range(0)), own={})
         return hub.run.remote(outline, stations, *loaded)
 
     def close(self) -> None:

@@ -4,17 +4,20 @@ import time
 from collections import deque
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any, Generic, Protocol, TypeVar
 
 import ray
 from ray.exceptions import RayError, RayTaskError
 
+from cluster.bundle import FilesWantedError
 from cluster.cells import MOST_ACTORS, Team
 from cluster.errors import ClusterError
 from cluster.fused import Outcome, Worker
 from cluster.nodes import Nodes
-from ofdma.allocators.problem import AllocatorError
+from cluster.shipping import Shipper
 from ofdma.batch import Batch
+from ofdma.own import OwnCodeError
 
 ATTEMPTS = 3
 _TICK_S = 0.1
@@ -52,7 +55,11 @@ def seats(cpus: dict[str, int], limit: int | None, size: int, spread: bool) -> l
 
 
 class Pool:
-    """Workers or teams on the ready nodes. `cells` is the size of the largest network."""
+    """Workers or teams on the ready nodes. `cells` is the size of the largest network.
+
+    `add_files` is told when an own function reads files that did not travel with it. The batch
+    then runs again.
+    """
 
     def __init__(
         self,
@@ -62,10 +69,11 @@ class Pool:
         workers: int | None,
         spread: bool,
         notice: Callable[[str], None],
+        add_files: Callable[[str, list[Path]], None],
     ) -> None:
         self._kind = Team if engine == "cells" else Worker
         self._plan = (workers, min(cells, MOST_ACTORS) if engine == "cells" else 1, spread)
-        self._notice = notice
+        self._notice, self._add_files, self._shipper = notice, add_files, Shipper()
         self._nodes = Nodes(notice)
         self._workers: dict[Seat, Worker] = {}
         self._seats: list[Seat] = []
@@ -90,7 +98,8 @@ class Pool:
                     exhausted, attempt = work is None, None if work is None else _Attempt(work, [])
                 if attempt is not None:
                     worker = self._workers.setdefault(seat, self._kind(seat[0]))
-                    self._flying[worker.submit(attempt.work.batch)] = seat, attempt
+                    batch = self._shipper.lightened(attempt.work.batch)
+                    self._flying[worker.submit(batch)] = seat, attempt
             if not self._flying:
                 time.sleep(_TICK_S / 4)
             finished = ray.wait(list(self._flying), timeout=_TICK_S)[0] if self._flying else []
@@ -145,7 +154,11 @@ class Pool:
         cause: BaseException = error
         while isinstance(cause, RayTaskError):
             cause = cause.cause
-        if isinstance(cause, AllocatorError):
+        if isinstance(cause, FilesWantedError):
+            self._add_files(*cause.args)
+            self._workers.pop(seat).close()
+            return
+        if isinstance(cause, OwnCodeError):
             raise ClusterError(f"{cause}. It was running {attempt.work}") from None
         self._workers.pop(seat).close()
         self._refreshed = -_REFRESH_S

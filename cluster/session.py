@@ -26,6 +26,7 @@ from ray.exceptions import AuthenticationError
 from cluster import janitor
 from cluster.addresses import host_and_port
 from cluster.errors import ClusterError
+from ofdma.__main__ import hiding_file
 
 _PATIENCE_S = 5
 _LONGEST_FOLDER = 39
@@ -141,6 +142,9 @@ def _start(cpus: int | None, scratch: Path) -> None:
         "PYTHONUSERBASE": site.getuserbase(),
         "XDG_CACHE_HOME": os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"),  # noqa: PTH111
     }
+    if "PYTHONPATH" in os.environ:  # own code brings its own search path
+        entries = map(os.path.abspath, os.environ["PYTHONPATH"].split(os.pathsep))
+        private["PYTHONPATH"] = os.pathsep.join(e for e in entries if not hiding_file([e]))
     options = {"num_cpus": cpus, "num_gpus": 0, "include_dashboard": False}
     _init(scratch, private, address="local", _temp_dir=str(scratch), **options)
 

@@ -7,20 +7,17 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ofdma import limits
+from ofdma import limits, own
 from ofdma.allocators import BUILT_IN, canonical_name, custom
 from ofdma.allocators.problem import Assignment, Problem
 from ofdma.arrays import Ints
 
 
-def find(name: str, own: Mapping[str, custom.Function]) -> Callable[[Problem], Assignment]:
-    """A built-in allocator, one of `own`, or else the function that `name` imports."""
+def find(name: str, sources: Mapping[str, own.Source]) -> Callable[[Problem], Assignment]:
+    """A built-in allocator, or else the user's own."""
     if name in BUILT_IN:
         return partial(pkgutil.resolve_name(f"ofdma.allocators.{BUILT_IN[name].path}"))
-    try:
-        return partial(custom.assign, name, own.get(name) or pkgutil.resolve_name(name))
-    except (ImportError, AttributeError) as error:
-        raise ValueError(f"allocator {name} cannot be imported: {error}") from error
+    return partial(custom.assign, name, sources)
 
 
 def allocate(
@@ -53,7 +50,7 @@ def allocate(
 
     if callable(allocator):
         name = getattr(allocator, "__qualname__", "the allocator")
-        assign: Callable[[Problem], Assignment] = partial(custom.assign, name, allocator)
+        assign: Callable[[Problem], Assignment] = partial(custom.assign_with, name, allocator)
     else:
         try:
             name = canonical_name(allocator)

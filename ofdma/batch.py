@@ -2,20 +2,25 @@
 
 from collections.abc import Hashable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from ofdma.arrays import Array, Gains, Ints
+from ofdma.own import Source
 from ofdma.scenario import Scenario, allocation_key, dpra_key
 
 
 class Job(NamedTuple):
-    """Some drops of scenarios that have the same channel."""
+    """Some drops of scenarios that have the same channel.
+
+    A given `gain` replaces the model's. It is NaN where a cell has no user, and has one PRB if
+    fading is to be added.
+    """
 
     scenarios: tuple[Scenario, ...]
     drops: range
-    gain: Gains | None = None  # [drop, cell, user, source, prb], in place of the model's channel
+    gain: Gains | None = None  # [drop, cell, user, source, prb]
 
 
 @dataclass(frozen=True)
@@ -26,7 +31,7 @@ class Batch:
     seed: int
     cells: int
     record: str = "drop"
-    own_allocators: Mapping[str, Any] = field(default_factory=dict)
+    own: Mapping[str, Source] = field(default_factory=dict)
 
     @property
     def prbs(self) -> int:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ofdma.arrays import Array, Floats, Gains, Ints
+from ofdma.arrays import Array, Flags, Floats, Gains, Ints
 from ofdma.compiled import kernel
 from ofdma.placement import empty_crowd, place_users, terrain_of
 from ofdma.scenario import Scenario
@@ -30,17 +30,29 @@ class Channel:
 
         Both are overwritten by the next call. A cell's empty user slots have zero gain.
         """
-        count = len(drops)
-        mean, place, gain = self._mean[:count], self._place[:count], self._gain[:count]
+        mean, place = self._mean[: len(drops)], self._place[: len(drops)]
         where = (self._seed, drops.start, self._cells.start, self._users)
         strongest = self._scenario.association == "strongest"
         joined = np.empty_like(self._users)
         place_users(self._terrain, strongest, *where, self._crowd, joined, mean, place)
+        return self._faded(drops, mean), place
+
+    def adopt(self, drops: range, given: Gains) -> tuple[Gains, Flags]:
+        """The same from a job's gains, and absent[drop, cell, user] in place of the places."""
+        given = given[:, :, : self._mean.shape[2]]
+        absent = np.isnan(given[..., 0, 0])
+        gain = np.array(given, np.float32, order="C")
+        gain[absent] = 0
+        return (self._faded(drops, gain[..., 0]) if gain.shape[-1] == 1 else gain), absent
+
+    def _faded(self, drops: range, mean: Gains) -> Gains:
+        gain, where = self._gain[: len(drops)], (self._seed, drops.start, self._cells.start)
         if self._scenario.fading == "rayleigh":
-            add_fading(*where, mean, self._bits, self._bits.view(np.uint32), self._fade, gain)
+            scratch = (self._bits, self._bits.view(np.uint32), self._fade)
+            add_fading(*where, self._users, mean, *scratch, gain)
         else:
             gain[:] = mean[..., None]
-        return gain, place
+        return gain
 
 
 @kernel

@@ -13,6 +13,7 @@ from ofdma.batch import Batch, Job
 from ofdma.channel import Channel
 from ofdma.given import check_gains, fitted
 from ofdma.layout import site_images
+from ofdma.own import Source
 from ofdma.rates import targets_kbps
 from ofdma.scenario import Scenario
 from ofdma.station import Stations
@@ -46,13 +47,18 @@ def run_drop(scenario: Scenario, seed: int = 1, drop: int = 0) -> Drop:
 def solve(scenario: Scenario, gain: ArrayLike, *, seed: int = 1, drop: int = 0) -> Drop:
     """The same on gain[cell, user, source_cell, prb], whose shape sets cells, users and PRBs.
 
-    `seed` and `drop` set what is still random: RG's order, the mix of rates and lost messages.
+    A user whose gains are all NaN is absent. One PRB is a large-scale gain, to which the scenario's
+    `prbs` and `fading` apply. `seed` and `drop` set what is still random: RG's order, the mix
+    of rates and lost messages.
     """
     if np.iscomplexobj(gain):
         raise ValueError("gain is complex, but it must be a power gain: pass abs(h) ** 2")
     table = np.array(gain, np.float64)
-    scenario = fitted(scenario, table.shape)
-    check_gains(table, ["cell", "user", "source_cell", "prb"])
+    scenario = fitted(scenario.changes(), table.shape)
+    padding = np.isnan(table).all(axis=(2, 3), keepdims=True)
+    check_gains(
+        np.where(padding & ~padding.all(), 0, table), ["cell", "user", "source_cell", "prb"]
+    )
     return replay(scenario, seed, drop, table)
 
 
@@ -61,19 +67,26 @@ def replay(
     seed: int,
     drop: int,
     gain: Floats | None = None,
-    own_allocators: Mapping[str, Any] | None = None,
+    own: Mapping[str, Source] | None = None,
 ) -> Drop:
     """Run the protocol on one drop, and watch it round by round."""
     seed = limits.check_whole("seed", seed, 0, limits.MAX_SEED)
     drop = limits.check_whole("drop", drop, 0, limits.MAX_DROPS - 1)
     drops, position_m, site_m = range(drop, drop + 1), None, None
-    if gain is None:
-        drawn, place = Channel(scenario, seed, range(scenario.cells), 1).draw(drops)
-        gain, position_m = drawn[0].astype(np.float64), place[0, ..., :2]
+    cells, users = range(scenario.cells), scenario.most_users
+    channel = Channel(scenario, seed, cells, 1)
+    target = targets_kbps(scenario, seed, drops, cells, users)[0]
+    job = Job((scenario,), drops, None if gain is None else gain[None].astype(np.float32))
+    if job.gain is None:
+        drawn, place = channel.draw(drops)
+        position_m = place[0, ..., :2]
         site_m = np.repeat(site_images(scenario)[:, 0], scenario.sectors, axis=0)
-    cells, users = range(len(gain)), gain.shape[1]
-    job = Job((scenario,), drops, gain[None].astype(np.float32))
-    batch = Batch((job,), seed, len(cells), own_allocators=own_allocators or {})
+    else:
+        drawn, absent = channel.adopt(drops, job.gain)
+        target[absent[0]] = np.inf
+    exact = gain is not None and gain.shape[-1] > 1
+    gain = np.nan_to_num(gain[:, :users]) if gain is not None and exact else drawn[0].astype(float)
+    batch = Batch((job,), seed, len(cells), own=own or {})
     stations = Stations(batch, cells)
     links, history = stations.links, []
 
@@ -85,7 +98,6 @@ def replay(
 
     metrics = protocol.run(batch, team)[0][0]
     power_w = links.power[0] * scenario.uniform_power_w
-    target = targets_kbps(scenario, seed, drops, cells, users)[0]
     uniform = _sinr(gain, np.full_like(power_w, scenario.uniform_power_w), scenario.noise_w)
     best = np.sort(scenario.prb_khz * np.log2(1 + uniform))[..., -scenario.max_prbs :]
     load, power = np.transpose(history) / len(cells)

@@ -13,7 +13,7 @@ def metrics_of(
     scenario: Scenario, record: str, cells: dict[str, Array], rounds: Ints, converged: Flags
 ) -> Metrics:
     count = cells["served"].shape[1]
-    users = np.array(scenario.user_counts(count))
+    users = cells["offered"]
     dropped, power_w = users - cells["served"], cells["power"] * scenario.uniform_power_w
     serving = cells["served"] > 0
     per_user = cells["served_prbs"] / np.maximum(cells["served"], 1)
@@ -28,7 +28,7 @@ def metrics_of(
         "feedback_bytes": _total(cells["feedback"]) / count,
         "backhaul_bytes": _total(cells["backhaul"]) / count,
         "planned_dropped_users": _total(users - cells["holders"]) / count,
-        "offered_users": np.full(len(rounds), users.sum() / count),
+        "offered_users": users.sum(axis=1) / count,
     }
     if record != "drop":
         metrics["cell_dropped_users"] = dropped
@@ -36,7 +36,7 @@ def metrics_of(
         metrics["cell_load_prbs"] = cells["load"].copy()
         metrics["cell_tx_power_w"] = power_w
     if record == "user":
-        present = np.arange(scenario.most_users) < users[:, None]
+        present = ~np.isnan(cells["sinr_db"][..., : scenario.most_users])
         for name in ("distance_m", "sinr_db", "user_prbs", "user_served"):
             values = np.where(present, cells[name][..., : scenario.most_users], np.nan)
             metrics["user_" + name.removeprefix("user_")] = values.astype(np.float32)

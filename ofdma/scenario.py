@@ -5,7 +5,7 @@ import json
 from operator import attrgetter
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainValidator, model_validator
 
 from ofdma import limits, tables
 from ofdma.allocators import BUILT_IN, canonical_name
@@ -90,7 +90,7 @@ class Scenario(BaseModel):
         "allocation", "kbit/s", "a mix of target rates, as {rate: share of users}")] = ""
     max_prbs: Annotated[Whole, _declare(
         "allocation", "", "most PRBs per user, M", ge=1)] = 2
-    allocator: Annotated[str, BeforeValidator(canonical_name), _declare(
+    allocator: Annotated[str, PlainValidator(canonical_name), _declare(
         "allocation", "", "how a cell assigns its PRBs")] = "mwdg"
     ffr_edge_sinr_db: Annotated[Real, _declare(
         "allocation", "dB", "FFR-B: wideband SINR below which a user is an edge user",
@@ -145,7 +145,8 @@ class Scenario(BaseModel):
                 raise ValueError(
                     f"users_by_cell names cell {cell:g}, but the cells are 0 to {self.cells - 1}",
                 )
-        if (size := 4 * self.cells**2 * self.most_users * self.prbs) > limits.MAX_DROP_BYTES:
+        size = 4 * min(self.cells, self.grid_cells) ** 2 * self.most_users * self.prbs
+        if size > limits.MAX_DROP_BYTES:
             raise ValueError(
                 f"one drop needs {size >> 20:,} MiB of gains, and the limit is "
                 f"{limits.MAX_DROP_BYTES >> 20} MiB. Lower rings, users_per_cell or prbs",
@@ -163,6 +164,10 @@ class Scenario(BaseModel):
 
     @property
     def cells(self) -> int:
+        return self.grid_cells
+
+    @property
+    def grid_cells(self) -> int:
         return (1 + 3 * self.rings * (self.rings + 1)) * self.sectors
 
     @property
@@ -201,13 +206,24 @@ class Scenario(BaseModel):
 
     def changes(self) -> dict[str, Any]:
         """The parameters that differ from their defaults."""
-        return {name: value for name, value in vars(self).items() if value != DEFAULTS[name]}
+        values = vars(self)
+        return {name: values[name] for name in DEFAULTS if values[name] != DEFAULTS[name]}
 
     def identity(self) -> str:
         """A name for this point that neither spelling nor later parameters change."""
         # Adding 0.0 turns -0.0 into 0.0.
         values = {k: v + 0.0 if isinstance(v, float) else v for k, v in self.changes().items()}
         return hashlib.sha256(json.dumps(values, sort_keys=True).encode()).hexdigest()[:15]
+
+
+class ExternalScenario(Scenario):
+    """A scenario on gains from outside, which have another number of cells than its grid."""
+
+    external_cells: int
+
+    @property
+    def cells(self) -> int:
+        return self.external_cells
 
 
 DEFAULTS: dict[str, Any] = {name: field.default for name, field in Scenario.model_fields.items()}

@@ -29,6 +29,7 @@ class Chunk(NamedTuple):
     drops: range
     gain: Gains
     place: Floats | None
+    absent: Flags | None
 
 
 class Stations:
@@ -48,6 +49,7 @@ class Stations:
         levels, which = np.unique(plan.per_run("dpra_tolerance_db"), return_inverse=True)
         self._tolerance = np.array([10 ** (float(db) / 10) for db in levels])[which]
         self._feedback = np.zeros((plan.runs, len(cells)), np.int64)
+        self._offered = np.zeros_like(self._feedback)
         self._verdicts = np.zeros(plan.runs, np.int64)
         self._first_prb = np.empty(limits.MAX_USERS + 1, np.int16)
         self._by_user = np.empty(limits.MAX_USERS + 1)
@@ -71,8 +73,10 @@ class Stations:
                     rates_under = {radio: rates_kbps(scenario, first.gain, self.cells, None)}
                 target = self._targets(first)
                 assignment = self._assign(first, rates_under[radio], target, scenario.prbs)
+                offered = np.isfinite(target).sum(axis=-1)
                 for chunk in alike:
                     self._start_afresh(chunk, assignment, target)
+                    self._offered[chunk.runs] = offered
                     if self._users.size:
                         self._describe_users(chunk, target)
 
@@ -141,6 +145,7 @@ class Stations:
         measure(links, _own(runs), _own(sent), self._by_user, tallies)
         names = ["holders", "served", "served_prbs", "load", "power"]
         report: dict[str, Array] = dict(zip(names, np.moveaxis(tallies, -1, 0), strict=True))
+        report["offered"] = self._offered[runs]
         report["feedback"] = self._feedback[runs] + traffic.update_bytes(prbs) * links.updates[runs]
         to_each = traffic.vector_bytes(prbs) * (self._backhaul.sent + self._verdicts)[runs]
         to_each += -(-prbs // 8) * self._verdicts[runs]
@@ -167,35 +172,43 @@ class Stations:
         """
         for job, tracks in zip(self.plan.batch.jobs, self.plan.tracks, strict=True):
             going = [track for track in tracks if track.scenario.power_rounds >= rounds]
-            for drops, gain, place in self._draw(job) if going else ():
+            for drops, gain, place, absent in self._draw(job) if going else ():
                 firsts = [track.runs.start + drops.start - job.drops.start for track in going]
                 yield [
-                    Chunk(track, slice(first, first + len(drops)), drops, gain, place)
+                    Chunk(track, slice(first, first + len(drops)), drops, gain, place, absent)
                     for track, first in zip(going, firsts, strict=True)
                 ]
 
-    def _draw(self, job: Job) -> Iterator[tuple[range, Gains, Floats | None]]:
+    def _draw(self, job: Job) -> Iterator[tuple[range, Gains, Floats | None, Flags | None]]:
         scenario, batch = job.scenarios[0], self.plan.batch
         drop_bytes = 4 * len(self.cells) * scenario.most_users * batch.cells * batch.prbs
         size = min(max(1, _CHUNK_BYTES // drop_bytes), len(job.drops))
-        channel = Channel(scenario, batch.seed, self.cells, size) if job.gain is None else None
+        channel = Channel(scenario, batch.seed, self.cells, size)
         for first in range(0, len(job.drops), size):
             drops = job.drops[first : first + size]
-            if channel is not None:
-                yield drops, *channel.draw(drops)
-            elif job.gain is not None:
-                yield drops, np.array(job.gain[first : first + size], np.float32, order="C"), None
+            if job.gain is None:
+                yield drops, *channel.draw(drops), None
+            else:
+                gain, absent = channel.adopt(drops, job.gain[first : first + size])
+                yield drops, gain, None, absent
 
     def _targets(self, chunk: Chunk) -> Floats:
         seed, users = self.plan.batch.seed, chunk.gain.shape[2]
-        return targets_kbps(chunk.track.scenario, seed, chunk.drops, self.cells, users)
+        target = targets_kbps(chunk.track.scenario, seed, chunk.drops, self.cells, users)
+        return target if chunk.absent is None else np.where(chunk.absent, np.inf, target)
 
     def _assign(
         self, chunk: Chunk, rates: Floats, target: Floats, offered: int | Ints
     ) -> Assignment:
         scenario, batch = chunk.track.scenario, self.plan.batch
-        where = (batch.seed, chunk.drops, self.cells, (scenario, chunk.gain))
-        assign = find(scenario.allocator, batch.own_allocators)
+        where = (
+            batch.seed,
+            chunk.drops,
+            self.cells,
+            (scenario, chunk.gain),
+            len(self._refused) + 1,
+        )
+        assign = find(scenario.allocator, batch.own)
         assignment = assign(Problem(rates, target, scenario.max_prbs, *where))
         if assignment.feedback_bytes is None:
             in_full = traffic.NUMBER_BYTES * offered * np.isfinite(target).sum(axis=-1)

@@ -13,6 +13,9 @@ __all__ = ["SpecError", "launch"]
 def __getattr__(name: str) -> Any:
     """`launch` loads on first use, so that the command starts without xarray."""
     if name == "launch":
+        from ofdma.__main__ import require_packages
+
+        require_packages()
         from sweeps.launching import launch
 
         return launch

@@ -5,12 +5,10 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
-import numpy as np
-
 from analysis import spans
 from ofdma import limits
 from ofdma.allocators import BUILT_IN
-from ofdma.batch import Batch, Job
+from ofdma.batch import Batch
 from ofdma.scenario import Scenario, allocation_key, channel_key
 from sweeps.study import Study
 
@@ -43,10 +41,15 @@ class Kind(NamedTuple):
 
 @dataclass(frozen=True)
 class Task:
-    batch: Batch
     parts: list[tuple[Family, range]]  # by job
     queue: "_Queue"
     study: Study
+
+    @property
+    def batch(self) -> Batch:
+        """Made for each attempt, so that it has the files that own code has asked for since."""
+        points = self.study.points
+        return self.study.batch([((*map(points.__getitem__, f.points),), d) for f, d in self.parts])
 
     @property
     def drops(self) -> int:
@@ -126,11 +129,7 @@ class Batcher:
             # Towards the end, what is left is shared out so that no seat idles for long.
             share = max((queue.total - queue.taken) / seats + 1, _FIRST_COST[self._engine])
             if parts := queue.take(min(queue.budget, share)):
-                study = self._study
-                own = {name: plugin.function for name, plugin in study.plugins.items()}
-                jobs = tuple(self._job(*part) for part in parts)
-                batch = Batch(jobs, study.spec.seed, queue.kind.cells, study.spec.record, own)
-                return Task(batch, parts, queue, study)
+                return Task(parts, queue, self._study)
             self._queues.remove(queue)
         return None
 
@@ -140,26 +139,19 @@ class Batcher:
         ideal = cost * self._stretch / max(length, 1e-3)
         queue.budget = min(max(ideal, queue.budget / 2), max(queue.budget, 8 * cost))
 
-    def _job(self, family: Family, drops: range) -> Job:
-        scenarios = tuple(self._study.points[point] for point in family.points)
-        if (file := self._study.gains) is None:
-            return Job(scenarios, drops)
-        numbers = range(file.first_drop + drops.start, file.first_drop + drops.stop)
-        return Job(scenarios, numbers, file.read(drops).astype(np.float32))
-
     def _kind(self, scenario: Scenario) -> Kind:
         compiled = scenario.allocator in BUILT_IN and BUILT_IN[scenario.allocator].compiled
         central = scenario.central and self._engine == "cells"
         interpreted = (
             () if compiled else (scenario.allocator, scenario.max_prbs, scenario.most_users)
         )
-        return Kind(self._study.cells(scenario), scenario.prbs, central, interpreted)
+        return Kind(scenario.cells, scenario.prbs, central, interpreted)
 
     def _family(self, points: list[str], missing: tuple[range, ...]) -> Family:
         """Rough costs, in default drops, and generous memory estimates, in bytes."""
         study, cost, memory = self._study, 0.0, 0
         for scenario in map(study.points.__getitem__, points):
-            cells, users, prbs = study.cells(scenario), scenario.most_users, scenario.prbs
+            cells, users, prbs = scenario.cells, scenario.most_users, scenario.prbs
             work = cells**2 * users * prbs / 40_000
             if scenario.allocator == "mwdg":
                 work += cells * users * limits.subsets(prbs, scenario.max_prbs) / 150_000

@@ -5,7 +5,8 @@ import os
 import sys
 import warnings
 from collections.abc import Callable
-from typing import Annotated, Any
+from contextlib import redirect_stderr
+from typing import Annotated, Any, TextIO
 
 import typer
 
@@ -37,13 +38,35 @@ def main(
     warnings.formatwarning = lambda message, *_, **__: f"Warning: {message}\n"
 
 
+class _Unfailing:
+    """Stands for stderr, and writes to nowhere once nobody reads that."""
+
+    def __init__(self, stream: TextIO | None) -> None:
+        self._stream = stream or open(os.devnull, "w")  # noqa: PTH123, SIM115
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._stream, name)
+
+    def write(self, text: str) -> int:
+        try:
+            self._stream.write(text)
+            self._stream.flush()
+        except OSError:
+            os.dup2(os.open(os.devnull, os.O_WRONLY), self._stream.fileno())
+        return len(text)
+
+
 def _with_exit_codes(command: Callable[..., None]) -> Callable[..., None]:
     @functools.wraps(command)
     def guarded(**arguments: Any) -> None:
         try:
-            command(**arguments)
+            with redirect_stderr(_Unfailing(sys.stderr)):
+                command(**arguments)
             sys.stdout.flush()
-        except BrokenPipeError:  # the reader, such as `head`, has all that it wants
+        except BrokenPipeError as error:
+            if getattr(error, "__notes__", None):  # a launch's, which it did not finish
+                _exit(FAILED, f"Error: {error}", error)
+            # Otherwise the reader of stdout, such as `head`, has all that it wants.
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         except (SpecError, ResultsError, FileExistsError, NotADirectoryError) as error:
             _exit(BAD_INPUT, f"Error: {error}", error)
@@ -57,7 +80,7 @@ def _with_exit_codes(command: Callable[..., None]) -> Callable[..., None]:
 
 def _exit(code: int, message: str, error: BaseException) -> None:
     ended = message if message.endswith((".", "?")) else f"{message}."
-    print(ended, *getattr(error, "__notes__", ()), sep="\n", file=sys.stderr)
+    print(ended, *getattr(error, "__notes__", ()), sep="\n", file=_Unfailing(sys.stderr))
     raise typer.Exit(code)
 
 

@@ -93,14 +93,23 @@ class Item(NamedTuple):
             raise self.error(f"{self.key} seems to have a decimal comma, but {COMMA}")
 
     def fields(self, known: Iterable[str] | None = None) -> dict[str, "Item"]:
+        return self._entries(known, (), set())
+
+    def _entries(
+        self, known: Iterable[str] | None, within: tuple[yaml.Node, ...], seen: set[int]
+    ) -> dict[str, "Item"]:
         if self.node.value == "":
             return {}
         if not self.is_mapping:
             raise self.error(f"{self.key} must be a mapping, with a `key: value` on each line")
         fields: dict[str, Item] = {}
+        merged: dict[str, Item] = {}
         for key_node, node in self.node.value:
             key = self._child(key_node, "a key", key_node).text()
             item = self._child(node, key, key_node)
+            if key == "<<":
+                merged = item._merged(known, (*within, self.node), seen) | merged
+                continue
             if _digits(key_node) and node.value == "":
                 raise item.error(f"{self.key} seems to have a decimal comma, but {COMMA}")
             if key in fields:
@@ -108,7 +117,21 @@ class Item(NamedTuple):
             if known is not None and key not in known:
                 raise item.error(f"unknown key `{key}`; {suggestion(key, known)}")
             fields[key] = item
-        return fields
+        return merged | fields
+
+    def _merged(
+        self, known: Iterable[str] | None, within: tuple[yaml.Node, ...], seen: set[int]
+    ) -> dict[str, "Item"]:
+        """The fields that a merge key brings. Of several mappings, the earlier wins."""
+        merged: dict[str, Item] = {}
+        for source in self.elements() if self.is_list else [self]:
+            if source.node in within or len(within) > 100:
+                raise self.error("<< merges a mapping into itself, or is nested too deeply")
+            if id(source.node) not in seen:
+                seen.add(id(source.node))
+                new = source._entries(known, within, seen)
+                merged |= {key: item for key, item in new.items() if key not in merged}
+        return merged
 
     def _child(self, node: yaml.Node, key: str, at: yaml.Node) -> "Item":
         return Item(node, key, self.source, self.line and at.start_mark.line + 1)
@@ -127,8 +150,11 @@ def parse(text: str, source: str, key: str = "a spec", lines: bool = True) -> It
         problem = ", ".join(filter(None, [error.context, error.problem]))
         if error.context_mark and mark and error.context_mark.line != mark.line:
             problem += f" (see also line {error.context_mark.line + 1})"
-        advice = ". Use spaces, not tabs" if "'\\t'" in problem else ""
-        raise SpecError(f"{where}: this is not valid YAML: {problem}{advice}") from None
+        if mark and "\t" in text.split("\n")[min(mark.line, text.count("\n"))].partition("#")[0]:
+            problem = "this line has a tab. Indent and separate with spaces, not tabs"
+        else:
+            problem = f"this is not valid YAML: {problem}"
+        raise SpecError(f"{where}: {problem}") from None
     except yaml.reader.ReaderError as error:
         line = text.count("\n", 0, error.position) + 1
         raise SpecError(

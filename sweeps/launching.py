@@ -12,14 +12,17 @@ from analysis.dataset import dataset_of
 from analysis.folder import DAMAGED, Folder
 from analysis.shards import Piece
 from analysis.writer import Writer, writing
+from ofdma.batch import Batch
 from sweeps.batches import Batcher
-from sweeps.document import parse
+from sweeps.errors import SpecError
 from sweeps.goals import Goals
 from sweeps.options import Options, default_folder
+from sweeps.own_code import copies
+from sweeps.own_code.recheck import Sample, recheck, samples_of
 from sweeps.progress import Progress, notice
 from sweeps.signals import StopRequest
-from sweeps.spec import Source, as_yaml, load
-from sweeps.study import Study, prepare
+from sweeps.spec import Source, load
+from sweeps.study import Study, prepare, scenario_of
 
 
 def launch(
@@ -43,8 +46,10 @@ def launch(
     """
     options = Options(cluster, address, engine, workers, spread, quiet)
     given = [*(set or {}).items(), ("drops", drops), ("seed", seed)]
-    items = [parse(as_yaml(v), "launch()", k, lines=False) for k, v in given if v is not None]
-    study = prepare(load(spec, items))
+    stated = {key: value for key, value in given if value is not None}
+    if len(stated) < sum(value is not None for _, value in given):
+        raise SpecError("drops or seed is given twice, as an argument and in `set`")
+    study = prepare(load(spec, stated))
     return dataset_of(run(study, default_folder(study.spec) if out is None else Path(out), options))
 
 
@@ -53,12 +58,13 @@ def run(study: Study, out: Path, options: Options) -> Folder:
         notice(text)
     with StopRequest() as stop, writing(out, study.manifest(), study.spec.name) as writer:
         study.require_fit(writer.folder)
+        _recheck_own_code(study, writer.folder)
         for path in writer.folder.damaged:
             notice(f"{path} is damaged. It moves to {DAMAGED}/, and its drops are redone.")
         writer.set_damaged_aside()
         goals = Goals(study, writer.folder)
         missing = goals.missing()
-        writer.add_launch(study.record(goals.wanted()))
+        _record(study, goals, writer)
         if missing:
             try:
                 _compute(study, goals, writer, options, stop)
@@ -70,10 +76,28 @@ def run(study: Study, out: Path, options: Options) -> Folder:
                 )
                 error.add_note(f"{note} Launch the same again to go on.")
                 raise
-            writer.add_launch(study.record(goals.wanted()))
+            _record(study, goals, writer)
         elif not options.quiet:
             notice(f"Nothing to run: {out} has every drop.")
     return writer.folder
+
+
+def _record(study: Study, goals: Goals, writer: Writer) -> None:
+    for function in study.own.values():
+        copies.keep(function.bundle, writer.folder.path)
+    writer.add_launch(study.record(goals.wanted(), writer.folder.path))
+
+
+def _recheck_own_code(study: Study, folder: Folder) -> None:
+    def batch_of(sample: Sample) -> Batch:
+        values = dict(folder.points[sample.point].values)
+        shape = study.gains.shape if study.gains else None
+        scenario = scenario_of(values, str(folder.path), shape)
+        return study.batch([((scenario,), range(sample.drop, sample.drop + 1))])
+
+    recheck(
+        folder, [one for name in study.own for one in samples_of(name, folder)], batch_of, notice
+    )
 
 
 def _compute(
@@ -83,8 +107,24 @@ def _compute(
     from cluster.session import session
 
     engine, workers = options.chosen_engine, options.workers
-    cells = max(map(study.cells, study.points.values()))
-    pool = Pool(engine, cells=cells, workers=workers, spread=options.spread, notice=notice)
+    cells = max(scenario.cells for scenario in study.points.values())
+    unrecorded = False
+
+    def add_files(name: str, paths: list[Path]) -> None:
+        nonlocal unrecorded
+        study.own[name].add(paths, used=True)
+        unrecorded = True
+        for text in study.own[name].take_notices():
+            notice(text)
+
+    pool = Pool(
+        engine,
+        cells=cells,
+        workers=workers,
+        spread=options.spread,
+        notice=notice,
+        add_files=add_files,
+    )
     with (
         Progress(options.quiet) as progress,
         session(join=options.cluster, address=options.address, cpus=workers, notice=notice),
@@ -97,6 +137,9 @@ def _compute(
             for finished in pool.run(batcher.next_task):
                 if finished is not None:
                     task, outcome = finished
+                    if unrecorded:
+                        _record(study, goals, writer)
+                        unrecorded = False
                     batcher.learn(task, outcome.length)
                     for (family, drops), results in zip(task.parts, outcome.results, strict=True):
                         for point, metrics in zip(family.points, results, strict=True):

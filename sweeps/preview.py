@@ -27,6 +27,10 @@ def preview(study: Study, out: Path) -> Iterator[str]:
         for point, wanted in goals.wanted().items():
             left[point] = sum(map(len, spans.without(range(wanted), folder.stored(point))))
 
+    if study.gains is not None:
+        from sweeps.channel_files.parameters import describe
+
+        yield from describe(study.gains, next(iter(study.points.values())))
     for point in list(study.points)[:_LISTED]:
         yield f"{left[point]:>12,} drops to run: {study.describe(point)}"
     if len(study.points) > _LISTED:
@@ -37,7 +41,7 @@ def preview(study: Study, out: Path) -> Iterator[str]:
         per_cell = {"drop": 0, "cell": _BYTES["cell"]}.get(
             study.spec.record, _BYTES["cell"] + _BYTES["user"] * scenario.most_users
         )
-        size += left[point] * (_BYTES["drop"] + per_cell * study.cells(scenario))
+        size += left[point] * (_BYTES["drop"] + per_cell * scenario.cells)
     free = shutil.disk_usage(next(p for p in [out, *out.absolute().parents] if p.exists())).free
     most = "at most " if study.spec.precision else ""
     points = len(study.points)

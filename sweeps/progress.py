@@ -3,6 +3,7 @@
 import sys
 import time
 from collections import deque
+from contextlib import suppress
 from datetime import timedelta
 from types import TracebackType
 from typing import Self
@@ -15,7 +16,10 @@ _WINDOW_S = 30.0
 
 
 def notice(text: str) -> None:
-    print(text, file=sys.stderr, flush=True)
+    """A sweep outlives whoever reads its notices."""
+    with suppress(OSError, ValueError):
+        if sys.stderr is not None:
+            print(text, file=sys.stderr, flush=True)
 
 
 class Progress:
@@ -33,7 +37,7 @@ class Progress:
             refresh_per_second=4,
         )
         self._task = self._bar.add_task("starting Ray", total=None)
-        self._live = sys.stderr.isatty() and not quiet
+        self._live = sys.stderr is not None and sys.stderr.isatty() and not quiet
 
     def __enter__(self) -> Self:
         if self._live:

@@ -1,6 +1,8 @@
 """Recomputing one drop of a results folder, and telling what happened in it."""
 
+import os
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -10,14 +12,16 @@ from analysis.errors import ResultsError
 from analysis.folder import Folder
 from analysis.tables import describe, label
 from analysis.writer import require_same_allocators
+from cluster.bundle import Bundle
 from ofdma import limits
 from ofdma.allocators import BUILT_IN
 from ofdma.drop import Drop, replay
-from ofdma.scenario import Scenario
 from ofdma.version import MODEL_VERSION
-from sweeps import plugins
+from sweeps.channel_files.gains import GainFile
+from sweeps.channel_files.parameters import check_file
 from sweeps.errors import SpecError
-from sweeps.gains import GainFile
+from sweeps.own_code import copies
+from sweeps.own_code.gathering import gather
 from sweeps.spec import ChannelFile, parameter
 from sweeps.study import scenario_of
 from sweeps.values import assignment
@@ -44,7 +48,9 @@ class Replay(NamedTuple):
         ]
 
 
-def recompute(folder: Folder, index: int, assignments: list[str]) -> Replay:
+def recompute(
+    folder: Folder, index: int, assignments: list[str], gains: Path | None = None
+) -> Replay:
     if folder.manifest.model_version != MODEL_VERSION:
         raise ResultsError(
             f"{folder.path} has model_version {folder.manifest.model_version}, and this release "
@@ -52,9 +58,17 @@ def recompute(folder: Folder, index: int, assignments: list[str]) -> Replay:
         )
     if not 0 <= index < limits.MAX_DROPS:
         raise SpecError(f"--drop is {index}, but drops count from 0 to {limits.MAX_DROPS - 1:,}")
-    scenario, shown = _choose(folder, assignments)
-    gain, number = _gains(folder, index)
-    drop = replay(scenario, folder.manifest.seed, number, gain, _own_allocator(folder, scenario))
+    values, shown = _choose(folder, assignments)
+    gain, number = None, index
+    if file := _gain_file(folder, values, gains):
+        if index >= file.drops:
+            raise SpecError(
+                f"--drop is {index}, but {file.source.path} has drops 0 to {file.drops - 1}"
+            )
+        gain, number = file.read(range(index, index + 1))[0], file.first_drop + index
+    scenario = scenario_of(values, "--set", file.shape if file else None)
+    own = {name: _own_code(folder, name) for name in [scenario.allocator] if name not in BUILT_IN}
+    drop = replay(scenario, folder.manifest.seed, number, gain, own)
     point, stored = scenario.identity(), None
     if any(index in span for span in folder.stored(point)):
         names = [name for name in drop.metrics if name in folder.variables]
@@ -65,7 +79,7 @@ def recompute(folder: Folder, index: int, assignments: list[str]) -> Replay:
     return Replay(drop, number, title, stored)
 
 
-def _choose(folder: Folder, assignments: list[str]) -> tuple[Scenario, dict[str, Any]]:
+def _choose(folder: Folder, assignments: list[str]) -> tuple[dict[str, Any], dict[str, Any]]:
     """The one stored point that fits the assignments, with those laid over it."""
     chosen = {}
     for item in map(assignment, assignments):
@@ -86,30 +100,52 @@ def _choose(folder: Folder, assignments: list[str]) -> tuple[Scenario, dict[str,
         flags = (f"--set {name}={'|'.join(map(label, its[:8]))}" for name, its in still.items())
         raise SpecError(f"{len(points)} points fit. Choose one with {' '.join(flags)}")
     values = {**points[0], **chosen}
-    return scenario_of(values, "--set"), {name: values[name] for name in [*axes, *chosen]}
+    return values, {name: values[name] for name in [*axes, *chosen]}
 
 
-def _gains(folder: Folder, index: int) -> tuple[Any, int]:
-    if not (channel := folder.launches[-1].channel):
-        return None, index
-    source = ChannelFile(
-        Path(channel["file"]), channel["unit"], channel["variable"], str(folder.path)
+def _gain_file(folder: Folder, values: dict[str, Any], named: Path | None) -> GainFile | None:
+    """The file that the results came from: as named, or beside them, or where it was."""
+    if not (channel := dict(folder.launches[-1].channel)):
+        if named:
+            raise SpecError(f"--gains has no effect: {folder.path} has the model's own channel")
+        return None
+    old, way = Path(channel.pop("file")), channel.pop("from_results", "")
+    near = [place / old.name for place in _places_around(folder)]
+    places = [named] if named else [Path(os.path.normpath(folder.path / way)), old, *near]
+    problem: ValueError = ResultsError(
+        f"the file of gains, {named or old}, is not there. Say where it is with --gains FILE"
     )
-    file = GainFile(source)
-    if file.identity != folder.manifest.channel:
-        raise ResultsError(f"{source.path} has changed since the results in {folder.path}")
-    if index >= file.drops:
-        raise SpecError(f"--drop is {index}, but {source.path} has drops 0 to {file.drops - 1}")
-    return file.read(range(index, index + 1))[0], file.first_drop + index
+    for path in filter(Path.is_file, dict.fromkeys(places)):
+        try:
+            check_file(file := GainFile(ChannelFile(path, str(folder.path), **channel)), values)
+            if file.identity == folder.manifest.channel:
+                return file
+            raise ResultsError(
+                f"{path} has changed since the results in {folder.path}. Name the original with "
+                "--gains FILE"
+            )
+        except ValueError as error:
+            problem = error
+    raise problem
 
 
-def _own_allocator(folder: Folder, scenario: Scenario) -> dict[str, Any]:
-    if (name := scenario.allocator) in BUILT_IN:
-        return {}
-    home = folder.own_allocators().get(name, {}).get("folder", ".")
-    plugin = plugins.load(name, Path(home).absolute(), str(folder.path))
-    require_same_allocators(folder, {name: {"sha256": plugin.sha256}})
-    return {name: plugin.function}
+def _places_around(folder: Folder) -> list[Path]:
+    return [folder.path, *folder.path.parents[:3], Path.cwd()]
+
+
+def _own_code(folder: Folder, name: str) -> Bundle:
+    """The folder's copy of a function. Without one, it is looked for where the study may be."""
+    about = folder.own_allocators().get(name, {})
+    if "copy" in about:
+        return copies.restore(folder.path, about["copy"])
+    homes = [Path(about.get("folder", ".")), *_places_around(folder)]
+    module = name.partition(":")[0].partition(".")[0]
+    found = (home for home in homes if any(home.glob(f"{module}.py")) or (home / module).is_dir())
+    function = gather(name, next(found, Path()), str(folder.path))
+    if about:
+        function.recall(about)
+    require_same_allocators(folder, {name: function.record()})
+    return replace(function.bundle, watched=False)
 
 
 def fates(drop: Drop) -> Any:

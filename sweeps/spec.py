@@ -11,16 +11,19 @@ import yaml
 
 from analysis.errors import suggestion
 from ofdma import limits
+from ofdma.own import Named, named
 from ofdma.scenario import DEFAULTS
 from ofdma.variables import RECORDS, recorded
 from sweeps import values
 from sweeps.document import Item, parse, read_text
+from sweeps.errors import SpecError
 from sweeps.values import MAX_POINTS, Setting
 
 SHIPPED = Path(__file__).parent / "specs"
 DEFAULT_DROPS = 1000
 _OPTIONS = ("seed", "drops", "record")
-_KEYS = (*_OPTIONS, "parameters", "cases", "precision", "channel")
+_KEYS = (*_OPTIONS, "parameters", "cases", "precision", "channel", "files")
+DIMS = ("drop", "cell", "user", "source_cell", "prb")
 
 Source = str | PathLike[str] | Mapping[str, Any] | None
 
@@ -33,9 +36,11 @@ class Precision(NamedTuple):
 
 class ChannelFile(NamedTuple):
     path: Path
-    unit: str
-    variable: str | None
     where: str
+    unit: str | None = None
+    variable: str | None = None
+    dims: list[str] | None = None
+    serving: str | None = None
 
 
 @dataclass(frozen=True)
@@ -49,14 +54,20 @@ class Spec:
     cases: list[dict[str, Setting]]  # each complete, with `parameters` laid under it
     precision: Precision | None
     channel: ChannelFile | None
+    files: list[str]  # that own code needs, beyond those that it is seen to read
+    functions: dict[str, Named]  # that were given as objects
 
 
-def load(source: Source, assignments: Sequence[Item] = ()) -> Spec:
+def load(source: Source, assignments: Sequence[Item] | Mapping[str, Any] = ()) -> Spec:
     """Read and check a spec. An assignment overrides its key wherever that stands."""
+    functions: dict[str, Named] = {}
+    if isinstance(assignments, Mapping):
+        texts = {key: as_yaml(value, functions) for key, value in assignments.items()}
+        assignments = [parse(text, "launch()", key, lines=False) for key, text in texts.items()]
     if isinstance(source, Mapping):
-        name, text, folder = "sweep", as_yaml(source), Path.cwd()
+        name, text, folder = "sweep", as_yaml(source, functions), Path.cwd()
     else:
-        path = SHIPPED / "quickstart.yaml" if source is None else Path(source)
+        path = SHIPPED / "quickstart.yaml" if source is None else Path(source).expanduser()
         name = path.name if path.parent == SHIPPED else str(path)
         text, folder = read_text(path), path.absolute().parent
     root = parse(text, name, lines=not isinstance(source, Mapping))
@@ -82,17 +93,34 @@ def load(source: Source, assignments: Sequence[Item] = ()) -> Spec:
         cases=_cases(root, top, overrides),
         precision=_precision(top["precision"]) if "precision" in top else None,
         channel=_channel(top["channel"], folder) if "channel" in top else None,
+        files=_texts(top["files"]) if "files" in top else [],
+        functions=functions,
     )
 
 
-def as_yaml(value: Any) -> str:
-    """Python values, including ranges and NumPy's, as the text of a spec."""
+def _texts(item: Item) -> list[str]:
+    return [element.text() for element in (item.elements() if item.is_list else [item])]
+
+
+def as_yaml(value: Any, functions: dict[str, Named]) -> str:
+    """Python values, including ranges and NumPy's, as the text of a spec.
+
+    A function becomes its name, and is added to `functions`.
+    """
 
     def plain(value: Any) -> Any:
         if isinstance(value, Mapping):
             return {plain(key): plain(entry) for key, entry in value.items()}
         if isinstance(value, list | tuple | range):
             return [plain(element) for element in value]
+        if callable(value) or isinstance(value, Named):
+            name = named(value) if callable(value) else value
+            if functions.setdefault(str(name), name).function != name.function:
+                raise SpecError(
+                    f"two different functions are called {name}. Give each a name of its own, "
+                    'like function.__name__ = "greedy"'
+                )
+            return str(name)
         if isinstance(value, PathLike):
             return str(value)
         return value.tolist() if hasattr(value, "tolist") else value
@@ -147,10 +175,24 @@ def _precision(item: Item) -> Precision:
 
 
 def _channel(item: Item, folder: Path) -> ChannelFile:
-    fields = _required(item, ("file", "unit", "variable"), "{file: gains.nc, unit: linear}")
+    fields = item.fields(("file", "unit", "variable", "dims", "serving"))
+    if "file" not in fields:
+        raise item.error("channel needs a file, like {file: gains.nc, unit: linear}")
+    unit = fields.get("unit")
     return ChannelFile(
         path=folder / Path(fields["file"].text()).expanduser(),
-        unit=values.choice(fields["unit"], ["linear", "db"]),
-        variable=fields["variable"].text() if "variable" in fields else None,
         where=item.where,
+        unit=values.choice(unit, ["linear", "db", "loss_db"]) if unit else None,
+        dims=_dims(fields["dims"]) if "dims" in fields else None,
+        **{key: fields[key].text() for key in ("variable", "serving") if key in fields},
     )
+
+
+def _dims(item: Item) -> list[str]:
+    texts = [
+        "_" if element.text() == "1" else values.choice(element, (*DIMS, "_"))
+        for element in item.elements()
+    ]
+    if any(texts.count(dim) > 1 for dim in DIMS) or not {"user", "source_cell"} <= set(texts):
+        raise item.error("dims needs user and source_cell, and no name twice")
+    return texts

@@ -1,30 +1,34 @@
 """A spec made ready to run: its points, its own allocators and its gains, all checked."""
 
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from importlib.metadata import version
 from itertools import product
+from pathlib import Path
 from platform import python_version
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 from pydantic import ValidationError
 
 from analysis.errors import ResultsError
 from analysis.records import Launch, Manifest
 from ofdma import given
 from ofdma.allocators import BUILT_IN
-from ofdma.scenario import DECLARED, DEFAULTS, Scenario, UndefinedCombinationError, names_of
+from ofdma.batch import Batch, Job
+from ofdma.scenario import DECLARED, DEFAULTS, Scenario, UndefinedCombinationError
 from ofdma.variables import recorded
 from ofdma.version import MODEL_VERSION, source_hash
-from sweeps import plugins
 from sweeps.errors import SpecError
 from sweeps.spec import DEFAULT_DROPS, Spec
 from sweeps.values import Setting
 
 if TYPE_CHECKING:
     from analysis.folder import Folder
-    from sweeps.gains import GainFile
+    from sweeps.channel_files.gains import GainFile
+    from sweeps.own_code.gathering import OwnFunction
 
 _LIBRARIES = ("ofdma-sweep", "numpy", "scipy", "numba", "ray", "xarray", "netCDF4")
 
@@ -36,11 +40,8 @@ class Study:
     swept: list[str]
     drops: int
     notices: list[str]
-    plugins: dict[str, plugins.Plugin]
+    own: dict[str, "OwnFunction"]
     gains: "GainFile | None"
-
-    def cells(self, scenario: Scenario) -> int:
-        return scenario.cells if self.gains is None else self.gains.shape[0]
 
     def describe(self, point: str) -> str:
         values = vars(self.points[point])
@@ -50,12 +51,13 @@ class Study:
         channel = "model" if self.gains is None else self.gains.identity
         return Manifest(MODEL_VERSION, self.spec.seed, self.spec.record, channel)
 
-    def record(self, wanted: dict[str, int]) -> Launch:
+    def record(self, wanted: dict[str, int], out: Path = Path()) -> Launch:
         scenarios = list(self.points.values())
         names = list(DEFAULTS)
-        if self.gains is not None:  # the model's geometry would misdescribe the file's
-            stated = {"users_per_cell", "prbs"}.union(*self.spec.cases)
-            names = [name for name in names if name in stated or name not in names_of("channel")]
+        if self.gains is not None:
+            from sweeps.channel_files.parameters import stated_names
+
+            names = stated_names(self.spec.cases, self.gains)
         versions = {library: version(library) for library in _LIBRARIES}
         return Launch(
             time=datetime.now(UTC).isoformat(timespec="seconds"),
@@ -67,7 +69,7 @@ class Study:
             ids=list(self.points),
             drops=[wanted[point] for point in self.points],
             sizes={
-                "cell": max(map(self.cells, scenarios)),
+                "cell": max(scenario.cells for scenario in scenarios),
                 "user": max(scenario.most_users for scenario in scenarios),
             },
             parameters={
@@ -80,18 +82,33 @@ class Study:
             },
             variables={name: it._asdict() for name, it in recorded(self.spec.record).items()},
             allocators=self.sources(),
-            channel={} if self.gains is None else self.gains.whereabouts(),
+            channel={} if self.gains is None else self.gains.whereabouts(out),
         )
 
-    def sources(self) -> dict[str, dict[str, str]]:
-        folder = str(self.spec.folder)
-        return {name: {"sha256": it.sha256, "folder": folder} for name, it in self.plugins.items()}
+    def sources(self) -> dict[str, dict[str, Any]]:
+        return {name: function.record() for name, function in self.own.items()}
+
+    def batch(self, parts: Sequence[tuple[tuple[Scenario, ...], range]]) -> Batch:
+        """The batch of some scenarios' drops, with the gains and own code that those need."""
+        jobs = []
+        for scenarios, drops in parts:
+            if (file := self.gains) is None:
+                jobs.append(Job(scenarios, drops))
+            else:
+                numbers = range(file.first_drop + drops.start, file.first_drop + drops.stop)
+                jobs.append(Job(scenarios, numbers, file.read(drops).astype(np.float32)))
+        names = {scenario.allocator for job in jobs for scenario in job.scenarios}
+        own = {name: function.bundle for name, function in self.own.items() if name in names}
+        return Batch(tuple(jobs), self.spec.seed, jobs[0].scenarios[0].cells, self.spec.record, own)
 
     def require_fit(self, folder: "Folder") -> None:
         """Refuse a folder whose results this study would contradict."""
         from analysis.writer import require_same_allocators
 
         folder.manifest.require_same(self.manifest(), str(folder.path), self.spec.name)
+        for name, old in folder.own_allocators().items():
+            if name in self.own:
+                self.own[name].recall(old)
         require_same_allocators(folder, self.sources())
         axes, fixed = folder.axes(), folder.fixed()
         for name, default in DEFAULTS.items() if folder.points else ():
@@ -108,11 +125,12 @@ class Study:
 def prepare(spec: Spec) -> Study:
     gains, drops, notices = None, spec.drops or DEFAULT_DROPS, []
     if spec.channel is not None:
-        from sweeps.gains import GainFile
+        from sweeps.channel_files.gains import GainFile
+        from sweeps.channel_files.parameters import check_cases
 
         gains = GainFile(spec.channel)
         drops = gains.usable_drops(spec.drops)
-        notices += _check_beside_gains(spec, gains.shape)
+        notices += check_cases(spec.cases, gains)
     points, skipped = _expand(spec, None if gains is None else gains.shape)
     reasons = "; ".join(f"{reason} ({count})" for reason, count in skipped.items())
     if not points:
@@ -128,14 +146,21 @@ def prepare(spec: Spec) -> Study:
     ]
     named = (case["allocator"] for case in spec.cases if "allocator" in case)
     own = {name: it.where for it in named for name in it.values if name not in BUILT_IN}
-    loaded = {name: plugins.load(name, spec.folder, where) for name, where in own.items()}
+    loaded = {}
+    for name, where in own.items():
+        from sweeps.own_code.gathering import gather
+
+        loaded[name] = gather(spec.functions.get(name, name), spec.folder, where, spec.files)
+        notices += loaded[name].take_notices()
+    if spec.files and not own:
+        notices.append("`files` has no effect, because the study has no code of its own.")
     return Study(spec, points, swept, drops, notices, loaded, gains)
 
 
-def scenario_of(values: dict[str, Any], where: str) -> Scenario:
+def scenario_of(values: dict[str, Any], where: str, shape: tuple[int, ...] | None) -> Scenario:
     """A scenario of values that are each valid; the error says why they do not fit together."""
     try:
-        return Scenario(**values)
+        return given.fitted(values, shape) if shape else Scenario(**values)
     except ValidationError as error:
         detail = error.errors()[0]
         cause = detail.get("ctx", {}).get("error")
@@ -151,9 +176,7 @@ def _expand(spec: Spec, shape: tuple[int, ...] | None) -> tuple[dict[str, Scenar
         for combination in product(*(setting.values for setting in case.values())):
             values = dict(zip(case, combination, strict=True))
             try:
-                scenario = scenario_of(given.shaped(values, shape) if shape else values, spec.name)
-                if shape:
-                    given.check_users(scenario, shape)
+                scenario = scenario_of(values, spec.name, shape)
             except ValueError as error:
                 cause = error.__cause__ or error
                 if not isinstance(cause, UndefinedCombinationError):
@@ -168,26 +191,3 @@ def _blame(case: dict[str, Setting], cause: BaseException) -> str | None:
     """Where the spec sets the first parameter that the error mentions."""
     mentioned = sorted((name for name in case if name in str(cause)), key=str(cause).index)
     return case[mentioned[0]].where if mentioned else None
-
-
-def _check_beside_gains(spec: Spec, shape: tuple[int, ...]) -> list[str]:
-    """The file replaces the model's channel, so that channel's parameters cannot be studied."""
-    idle = []
-    for case in spec.cases:
-        from_file = given.shaped({"users_by_cell": "users_by_cell" in case}, shape)
-        for name in (name for name in names_of("channel") if name in case):
-            values, where = case[name].values, case[name].where
-            if len(values) > 1 or values != spec.cases[0].get(name, case[name]).values:
-                raise SpecError(
-                    f"{where}: {name} cannot be swept, because the gains come from a file"
-                )
-            if name in from_file.keys() - {"users_by_cell"} and values != [from_file[name]]:
-                raise SpecError(
-                    f"{where}: {name} is {values[0]}, but the file of gains has {from_file[name]}. "
-                    "Remove the key"
-                )
-            if name not in from_file:
-                idle.append(name)
-    return [
-        f"The gains come from a file, so {', '.join(dict.fromkeys(idle))} cannot affect them."
-    ] * bool(idle)

@@ -1,8 +1,9 @@
 """The allocators. Each is a module with a function from a `Problem` to an `Assignment`."""
 
 import difflib
-import re
 from typing import NamedTuple
+
+from ofdma import own
 
 
 class Entry(NamedTuple):
@@ -26,8 +27,10 @@ BUILT_IN = {
 
 def canonical_name(name: object) -> str:
     """A built-in allocator's name in lower case, or a user's module:function as given."""
+    if isinstance(name, own.Named) or callable(name):
+        return own.named(name) if callable(name) else name
     text = str(name).strip()
-    if re.fullmatch(r"(?!\d)\w+(\.\w+)*(?<!\.py):(?!\d)\w+", text):
+    if own.is_name(text):
         return text
     if (plain := text.lower().replace("_", "-")) in BUILT_IN:
         return plain

@@ -1,51 +1,38 @@
 """A user's own allocator: function(rates[user, prb], targets[user], max_prbs) -> owner[prb]."""
 
-import pickle
-import traceback
-from collections.abc import Callable
-from functools import cache
-from typing import NamedTuple
+from collections.abc import Callable, Mapping
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ofdma import own
 from ofdma.allocators.problem import AllocatorError, Assignment, Problem
 from ofdma.arrays import Floats, Ints
 
 Function = Callable[[Floats, Floats, int], ArrayLike]
 
 
-class Sealed(NamedTuple):
-    """A function pickled with its code, so that a worker needs no copy of its file."""
-
-    code: bytes
-
-    def __call__(self, rates: Floats, targets: Floats, max_prbs: int) -> ArrayLike:
-        return _unsealed(self.code)(rates, targets, max_prbs)
+def assign(name: str, sources: Mapping[str, own.Source], problem: Problem) -> Assignment:
+    with own.opened(name, sources) as function:
+        return assign_with(name, function, problem)
 
 
-@cache
-def _unsealed(code: bytes) -> Function:
-    function: Function = pickle.loads(code)
-    return function
-
-
-def assign(name: str, function: Function, problem: Problem) -> Assignment:
+def assign_with(name: str, function: Function, problem: Problem) -> Assignment:
     owner = problem.no_owners()
     for d, c in np.ndindex(owner.shape[:2]):
         users = np.flatnonzero(np.isfinite(problem.target[d, c]))
         if users.size == 0:
             continue
-        where = f"in drop {problem.drops[d]}, cell {problem.cells[c]}"
+        drop, cell = problem.drops[d], problem.cells[c]
+        where = f"in drop {drop}, cell {cell}"
+        if problem.network is not None:
+            own.seed_generators(problem.seed, drop, cell, problem.ipp_round)
         try:
             answer = function(
                 problem.rates[d, c, users], problem.target[d, c, users], problem.max_prbs
             )
         except (Exception, SystemExit) as error:
-            frame = traceback.extract_tb(error.__traceback__)[-1]
-            raise AllocatorError(
-                f"{name} raised {error!r} {where} ({frame.filename}, line {frame.lineno})"
-            ) from error
+            raise AllocatorError(own.failure(name, error, where)) from error
         try:
             chosen = _checked(answer, users.size, owner.shape[2], problem.max_prbs)
         except ValueError as error:

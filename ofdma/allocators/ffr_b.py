@@ -24,7 +24,8 @@ def assign(problem: Problem) -> Assignment:
     scenario, gain = problem.network
     cells = len(problem.cells)
     # Gains that do not fit the scenario's layout say nothing about which cells are neighbours.
-    adjacent = adjacent_cells(scenario) if cells == scenario.cells else ~np.eye(cells, dtype=bool)
+    on_grid = cells == scenario.grid_cells
+    adjacent = adjacent_cells(scenario) if on_grid else ~np.eye(cells, dtype=bool)
     present = np.isfinite(problem.target)
     threshold = 10 ** (scenario.ffr_edge_sinr_db / 10)
     edge = present & (wideband_sinr(scenario, gain, problem.cells) < threshold)

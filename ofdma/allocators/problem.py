@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ofdma.arrays import Floats, Gains, Ints, Owners
+from ofdma.own import OwnCodeError
 from ofdma.scenario import Scenario
 
 
@@ -18,6 +19,7 @@ class Problem(NamedTuple):
     drops: range
     cells: range
     network: tuple[Scenario, Gains] | None = None  # for a central allocator
+    ipp_round: int = 1
 
     def no_owners(self) -> Owners:
         return np.full((*self.rates.shape[:2], self.rates.shape[3]), -1, np.int16)
@@ -29,5 +31,5 @@ class Assignment(NamedTuple):
     power: Floats | None = None  # [drop, cell, prb]; None for uniform power
 
 
-class AllocatorError(RuntimeError):
+class AllocatorError(OwnCodeError):
     """An allocator gave no valid answer."""

@@ -23,13 +23,16 @@ def inspect(
     save_gains: Annotated[
         Path | None, Option(metavar="FILE", help="Also save the drop's gains, as .nc or .npy.")
     ] = None,
+    gains: Annotated[
+        Path | None, Option(metavar="FILE", help="Where the study's file of gains is now.")
+    ] = None,
 ) -> None:
     """Recompute one drop, check it against the stored result, and draw it."""
     from analysis.dataset import warn_of_damage
     from analysis.folder import Folder
     from analysis.style import styled
-    from ofdma.allocators.problem import AllocatorError
-    from sweeps import gains
+    from ofdma.own import OwnCodeError
+    from sweeps.channel_files.gains import save
     from sweeps.drop_figure import draw_drop
     from sweeps.replaying import account, recompute
 
@@ -38,13 +41,13 @@ def inspect(
     warn_of_damage(folder := Folder(path))
     try:
         with redirect_stdout(sys.stderr):
-            replayed = recompute(folder, drop, assignments or [])
-    except AllocatorError as error:
+            replayed = recompute(folder, drop, assignments or [], gains)
+    except OwnCodeError as error:
         print(f"Error: {error}.", file=sys.stderr)
         raise Exit(1) from None
     print(*account(replayed), sep="\n")
     if save_gains is not None:
-        gains.save(replayed.drop.gain, replayed.number, save_gains)
+        save(replayed.drop, replayed.number, save_gains)
         print(f"Gains: {save_gains}")
     out = out or path / "inspect" / f"drop-{drop}-{replayed.drop.scenario.identity()[:6]}.png"
     out.parent.mkdir(parents=True, exist_ok=True)

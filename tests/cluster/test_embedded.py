@@ -159,3 +159,36 @@ def test_a_batch_that_always_kills_its_worker_stops_the_sweep_by_name(tmp_path, 
     assert result.exit_code == 1
     assert "drops 0 to 1 of allocator=own:crash failed 3 times" in result.stderr
     assert open_results(tmp_path / "out")["drops_done"].values.tolist() == [2, 0]
+
+
+@pytest.mark.parametrize("closed", ["by its reader", "from the start"])
+def test_a_sweep_finishes_although_stderr_is_closed(tmp_path, start, closed):
+    (tmp_path / "s.yaml").write_text("drops: 9\nparameters: {allocator: [mwdg, ffr-b]}")
+    early = {"preexec_fn": lambda: os.close(2)} if closed == "from the start" else {}
+    process = start("launch", "s.yaml", "--workers", 1, cwd=tmp_path, **early)
+    process.stderr.close()
+    assert process.wait() == 0
+    assert open_results(tmp_path / "results/s")["drops_done"].item() == 9
+
+
+def test_own_code_on_a_private_ray_has_the_users_home_and_folder(tmp_path, start):
+    home, work, study = (tmp_path / name for name in ("home", "work", "study"))
+    for folder in (home, work, study):
+        folder.mkdir()
+    (home / "first").write_text("0")
+    (work / "second").write_text("1")
+    for name in ("sweeps", "cluster", "analysis"):  # as under a PYTHONPATH of the user's
+        (work / f"{name}.py").write_text("raise SystemExit('the wrong module')")
+    (study / "own.py").write_text(
+        "from pathlib import Path\n"
+        "def f(rates, *_):\n"
+        "    users = [int(Path(p).expanduser().read_text()) for p in ('~/first', 'second')]\n"
+        "    return users + [-1] * 22\n"
+    )
+    (study / "s.yaml").write_text("drops: 2\nparameters: {allocator: 'own:f', power: uniform}")
+    cache = str(cache_folder().parents[1])
+    env = {"HOME": str(home), "PYTHONPATH": str(work), "XDG_CACHE_HOME": cache}
+    process = start("launch", study / "s.yaml", cwd=work, env=env)
+    errors = process.communicate()[1]
+    assert process.returncode == 0, errors
+    assert open_results(work / "results/s")["load_prbs"].values.tolist() == [2, 2]

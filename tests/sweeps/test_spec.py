@@ -83,7 +83,7 @@ def test_a_spec_reads_the_same_however_it_was_saved(study, content):
         ("site_distance_m: 50", "a cell ends 25 m"),
         ("max_prbs: [2, 12]", "candidate sets"),
         ("drops: 5", "top level"),
-        ("\tprbs: 3", "not tabs"),
+        ("\tprbs: 3", "this line has a tab"),
         ("prbs: \0", "control character"),
     ],
 )
@@ -116,7 +116,7 @@ LAUGHS = "cases:\n- rings: &a0 [1, 1]\n" + "".join(
         ("cases: []", "empty list"),
         ("precision: {metric: dropped_users}", "needs metric and half_width"),
         ("precision: {metric: dropped_users, half_width: 0}", "above 0"),
-        ("channel: {file: a.nc}", "needs file and unit"),
+        ("channel: {unit: db}", "needs a file"),
         ("parameters: {allocator: ffr-b}", "nothing can run: ffr-b .* needs power: uniform"),
         ("parameters: {rings: 6, users_per_cell: 2000}", "one drop needs"),
         ("parameters: {seed: 1}\n---\nseed: 2", "not valid YAML"),
@@ -191,3 +191,14 @@ def test_every_shipped_spec_is_valid_and_skips_nothing(path):
     found = prepare(load(path))
     assert len(found.points) > 1
     assert found.notices == []
+
+
+def test_merge_keys_lay_a_mapping_under_its_own_keys(study):
+    found = study(
+        "cases:\n  - &a {allocator: mwdg, max_prbs: 3}\n  - &b {<<: *a, allocator: meg}\n"
+        "  - {max_prbs: 1, <<: [{prbs: 9}, *b, *a]}"
+    )
+    values = [(s.allocator, s.max_prbs, s.prbs) for s in found.points.values()]
+    assert values == [("mwdg", 3, 24), ("meg", 3, 24), ("meg", 1, 9)]
+    with pytest.raises(ValueError, match="into itself"):
+        study("parameters: &a {<<: *a}")
