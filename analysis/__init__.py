@@ -11,13 +11,13 @@ from typing import TYPE_CHECKING, Any
 os.environ.setdefault("HDF5_USE_FILE_LOCKING", "FALSE")
 
 if TYPE_CHECKING:
-    from analysis.dataset import export, open_results
-    from analysis.distributions import cdf, quantiles
-    from analysis.merging import merge
-    from analysis.outages import capacity, outage
-    from analysis.page import report
-    from analysis.plots import plot_cdf, plot_comparison, plot_curves
-    from analysis.summary import compare, summarize
+    from analysis.statistics.distributions import cdf, quantiles
+    from analysis.statistics.outages import capacity, outage
+    from analysis.statistics.summary import compare, summarize
+    from analysis.store.dataset import export, open_results
+    from analysis.store.merging import merge
+    from analysis.views.plots import plot_cdf, plot_comparison, plot_curves
+    from analysis.views.report import report
 
 __all__ = [
     "capacity",
@@ -35,7 +35,15 @@ __all__ = [
     "summarize",
 ]
 
-_MODULES = ["dataset", "summary", "distributions", "outages", "merging", "plots", "page"]
+_MODULES = [
+    "store.dataset",
+    "statistics.summary",
+    "statistics.distributions",
+    "statistics.outages",
+    "store.merging",
+    "views.plots",
+    "views.report",
+]
 
 
 def __getattr__(name: str) -> Any:

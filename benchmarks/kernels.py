@@ -11,11 +11,14 @@ import numba
 import numpy as np
 
 from benchmarks.timing import in_draws, row
-from ofdma import Scenario, channel, compiled, dpra, limits, placement, rates
-from ofdma.allocation import find
-from ofdma.allocators import mwdg_masks
+from ofdma import Scenario, limits
+from ofdma.allocators.dispatch import find
+from ofdma.allocators.mwdg import bit_masks
 from ofdma.allocators.problem import Problem
-from ofdma.batch import Batch, Job
+from ofdma.network.batch import Batch, Job
+from ofdma.numerics import compiled
+from ofdma.power import dpra
+from ofdma.radio import channel, placement, rates
 from ofdma.simulation import run_fused
 
 STRONGEST = {"association": "strongest"}
@@ -37,7 +40,7 @@ STAGES = {
     "placement": "placement and shadowing",
     "channel": "fading",
     "rates": "rates",
-    "mwdg_masks": "MWDG",
+    "bit_masks": "MWDG",
     "dpra": "DPRA",
     "links": "links and audit",
 }
@@ -100,15 +103,15 @@ def vectors() -> None:
         placement.place_users,
         channel.add_fading,
         rates._fill_rates,
-        mwdg_masks._solve,
-        dpra.lower_powers,
+        bit_masks._solve,
+        dpra._lower_powers,
     ]
     for kernel in hot:
         fresh = numba.njit(**compiled._OPTIONS)(kernel.py_func)
-        fresh.compile(kernel.signatures[0])
+        fresh.compile(kernel.dispatcher.signatures[0])
         assembly = fresh.inspect_asm(fresh.signatures[0])
         packed = re.findall(
             r"\bv(?:p?(?:add|sub|mul|div|min|max|sqrt|cmp|or|xor))\w*\s.*%[yz]mm", assembly
         )
-        name = f"{kernel.__module__.rpartition('.')[2]}.{kernel.__name__}"
+        name = f"{kernel.py_func.__module__.rpartition('.')[2]}.{kernel.py_func.__name__}"
         row(f"x86 arithmetic of 256 bits or more in {name}", f"{len(packed)} instructions")

@@ -6,9 +6,9 @@ It uses the same tables for MWDG and also retires converged drops from DPRA.
 import numpy as np
 
 from ofdma import Scenario
-from ofdma.arrays import Floats, Ints
-from ofdma.layout import BORESIGHTS, site_images
-from ofdma.rates import relative_noise
+from ofdma.numerics.arrays import Floats, Ints
+from ofdma.radio.rates import relative_noise
+from ofdma.radio.sites import BORESIGHTS, site_images
 
 DEFAULT = Scenario()
 THRESHOLD = 2 ** (DEFAULT.target_rate_kbps / DEFAULT.prb_khz)

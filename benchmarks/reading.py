@@ -11,9 +11,9 @@ import time
 from dataclasses import replace
 from pathlib import Path
 
-from analysis.folder import Folder
-from analysis.shards import Piece
-from analysis.writer import writing
+from analysis.store.folder import Folder
+from analysis.store.shards import Piece
+from analysis.store.writer import writing
 from benchmarks.timing import row
 
 _STRETCH = 2**14

@@ -9,7 +9,7 @@ from benchmarks import numpy_drop
 from benchmarks.timing import in_draws, row
 from ofdma.allocators.minimal_sets import empty_sets, list_sets
 from ofdma.allocators.optimal import packing, weight_of
-from ofdma.arrays import Floats
+from ofdma.numerics.arrays import Floats
 
 DEFAULT = ofdma.Scenario()
 

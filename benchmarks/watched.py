@@ -60,9 +60,9 @@ def _memory(pid: int) -> tuple[int, int, int]:
 def _launch(spec: str, out: str, engine: str, log: str) -> None:
     from unittest import mock
 
-    from analysis.writer import Writer
+    from analysis.store.writer import Writer
     from sweeps import launch
-    from sweeps.progress import Progress
+    from sweeps.run.progress import Progress
 
     batches: list[tuple[float, int, int]] = []
     busy: list[float] = []

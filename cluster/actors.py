@@ -1,7 +1,7 @@
 """The actors of a team, and how a round's messages travel between them."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from functools import cached_property, partial
 from typing import Any
@@ -9,34 +9,33 @@ from typing import Any
 import numpy as np
 import ray
 
-from cluster import lines
+from cluster import shared_memory
 from cluster.fused import Outcome
 from cluster.memory import keep_freed_memory
-from ofdma import protocol
-from ofdma.batch import Batch
+from ofdma.network import hub
+from ofdma.network.base_station import BaseStations
+from ofdma.network.batch import Batch
 
 _LARGE_BYTES = 100_000
 """Below this, a message costs the same whatever it carries."""
 
-_LINES_S, _CALLS_S = 4.0, 14.0
-"""How long a batch should compute, so that it outweighs the fixed cost of its rounds."""
+_ROUND_S = 0.05
+"""A step that takes longer is computing, however small its message."""
 
 
 class BaseStation:
     """The actor of a cell."""
 
     def load(self, batch: Batch, cells: range) -> None:
-        from ofdma.station import Stations  # here, so that driver and hub do without numba
-
         keep_freed_memory()
         vars(self).pop("_stations", None)  # the last batch's memory serves this one
-        self._stations = Stations(batch, cells)
+        self._stations = BaseStations(batch, cells)
 
-    def call(self, method: str, arguments: tuple[Any, ...]) -> Any:
-        return getattr(self._stations, method)(*arguments)
+    def call(self, method: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
+        return self._stations.perform(method, arguments)
 
     def connect(self, paths: list[str]) -> None:
-        self._line = lines.accept(paths)
+        self._line = shared_memory.accept(paths)
 
     def serve(self) -> None:
         """Answer the calls that come over the line, up to a None. A failure hangs up."""
@@ -52,25 +51,25 @@ class BaseStation:
 class Hub:
     """The actor that runs the protocol for a team, so that no round passes through the driver.
 
-    A team `packed` on one node talks over lines if the system has them, any other by Ray calls.
+    A team `packed` on one node talks through shared memory if it can, any other by Ray calls.
     """
 
     def __init__(self, packed: bool) -> None:
         self._packed = packed
-        self._lines: list[lines.Line] = []
+        self._endpoints: list[shared_memory.Endpoint] = []
 
     def run(self, batch: Batch, stations: list[Any], *loaded: None) -> Outcome:
         """Starts once the stations have `loaded` their parts of the batch."""
         keep_freed_memory()
         if not self._connect(stations):
-            return _timed_run(batch, partial(_call_all, stations), _CALLS_S)
-        with self._over_lines(stations) as team:
-            return _timed_run(batch, team, _LINES_S)
+            return _timed_run(batch, partial(_call_all, stations), "calls")
+        with self._over_shared_memory(stations) as transport:
+            return _timed_run(batch, transport, "shared memory")
 
     @cached_property
-    def _shelf(self) -> lines.Shelf:
+    def _buffer(self) -> shared_memory.SharedBuffer:
         """Holds each message to the stations once for all their lines."""
-        return lines.new_shelf()
+        return shared_memory.new_buffer()
 
     def _connect(self, stations: list[Any]) -> bool:
         """Lay the lines that are missing. Returns whether every station has one."""
@@ -78,9 +77,9 @@ class Hub:
             try:
                 with ExitStack() as offers:
                     accepted = []
-                    for station in stations[len(self._lines) :]:
-                        line, paths = offers.enter_context(lines.offer(self._shelf))
-                        self._lines.append(line)
+                    for station in stations[len(self._endpoints) :]:
+                        line, paths = offers.enter_context(shared_memory.offer(self._buffer))
+                        self._endpoints.append(line)
                         accepted.append(station.connect.remote(paths))
                     ray.get(accepted)
             except OSError:
@@ -88,12 +87,12 @@ class Hub:
         return self._packed
 
     @contextmanager
-    def _over_lines(self, stations: list[Any]) -> Iterator[protocol.Team]:
+    def _over_shared_memory(self, stations: list[Any]) -> Iterator[hub.Transport]:
         serving = [station.serve.remote() for station in stations]
-        used = dict(zip(self._lines, serving, strict=False))
+        used = dict(zip(self._endpoints, serving, strict=False))
 
-        def exchange(method: str, *arguments: Any) -> list[Any]:
-            rest, answers = self._shelf.put((method, arguments)), []
+        def exchange(method: Callable[..., Any], arguments: tuple[Any, ...]) -> list[Any]:
+            rest, answers = self._buffer.put((method, arguments)), []
             try:
                 for line in used:
                     line.send(rest)
@@ -106,29 +105,32 @@ class Hub:
 
         yield exchange
         for line in used:
-            line.send(self._shelf.put(None))
+            line.send(self._buffer.put(None))
 
 
-def _timed_run(batch: Batch, team: protocol.Team, ideal_s: float) -> Outcome:
+def _timed_run(batch: Batch, transport: hub.Transport, kind: str) -> Outcome:
     seconds = 0.0
 
-    def timed(method: str, *arguments: Any) -> list[Any]:
+    def timed(method: Callable[..., Any], arguments: tuple[Any, ...]) -> list[Any]:
         nonlocal seconds
         start = time.perf_counter()
-        answers = team(method, *arguments)
+        answers = transport(method, arguments)
+        took = time.perf_counter() - start
         # The fixed cost of small messages must not shrink the batch.
-        if _large(arguments) or method in ("allocate", "reallocate"):
-            seconds += time.perf_counter() - start
+        if _large(arguments) or took > _ROUND_S:
+            seconds += took
         return answers
 
-    results = protocol.run(batch, timed)
-    return Outcome(results, seconds / ideal_s)
+    results = hub.Hub(batch, timed).run()
+    return Outcome(results, seconds, kind)
 
 
 def _large(arguments: tuple[Any, ...]) -> bool:
     return sum(a.nbytes for a in arguments if isinstance(a, np.ndarray)) > _LARGE_BYTES
 
 
-def _call_all(stations: list[Any], method: str, *arguments: Any) -> list[Any]:
+def _call_all(
+    stations: list[Any], method: Callable[..., Any], arguments: tuple[Any, ...]
+) -> list[Any]:
     message = ray.put(arguments) if _large(arguments) else arguments  # stored once for all
     return list(ray.get([station.call.remote(method, message) for station in stations]))

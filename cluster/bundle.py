@@ -9,7 +9,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple
 
-from ofdma.own import Function, OwnCodeError
+from ofdma.own_code import Function, OwnCodeError
 
 MAX_BYTES = 256 * 2**20
 """Of all files of one function together."""

@@ -9,7 +9,7 @@ import ray
 from cluster.actors import BaseStation, Hub
 from cluster.fused import Worker
 from cluster.nodes import pinned
-from ofdma.batch import Batch
+from ofdma.network.batch import Batch
 
 MOST_ACTORS = 19
 """In a larger network an actor hosts several cells."""

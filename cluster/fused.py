@@ -7,23 +7,21 @@ import ray
 
 from cluster.memory import keep_freed_memory
 from cluster.nodes import pinned
-from ofdma.batch import Batch
-from ofdma.metrics import Metrics
-
-_BATCH_S = 0.7
+from ofdma.network.batch import Batch
+from ofdma.network.metrics import Metrics
+from ofdma.simulation import run_fused
 
 
 class Outcome(NamedTuple):
     results: list[list[Metrics]]  # by job and scenario
-    length: float  # its time over the time that a batch should take; it sizes later batches
+    seconds: float  # of computing
+    transport: str  # "direct", "shared memory" or "calls"
 
 
 def _run(batch: Batch) -> Outcome:
-    from ofdma.simulation import run_fused  # here, so that the driver does without numba
-
     keep_freed_memory()
     start = time.perf_counter()
-    return Outcome(run_fused(batch), (time.perf_counter() - start) / _BATCH_S)
+    return Outcome(run_fused(batch), time.perf_counter() - start, "direct")
 
 
 _task = ray.remote(_run)

@@ -16,15 +16,15 @@ from cluster.errors import ClusterError
 from cluster.fused import Outcome, Worker
 from cluster.nodes import Nodes
 from cluster.shipping import Shipper
-from ofdma.batch import Batch
-from ofdma.own import OwnCodeError
+from ofdma.network.batch import Batch
+from ofdma.own_code import OwnCodeError
 
 ATTEMPTS = 3
 _TICK_S = 0.1
 _REFRESH_S = 1.0
 _LONGEST_REST_S = 30.0
 
-Seat = tuple[tuple[str, ...], int]
+Slot = tuple[tuple[str, ...], int]
 """The nodes of a worker or team, and its number among those on the same nodes."""
 
 
@@ -41,10 +41,10 @@ W = TypeVar("W", bound=Work)
 @dataclass(eq=False)
 class _Attempt(Generic[W]):
     work: W
-    failed_at: list[Seat]
+    failed_at: list[Slot]
 
 
-def seats(cpus: dict[str, int], limit: int | None, size: int, spread: bool) -> list[Seat]:
+def slots(cpus: dict[str, int], limit: int | None, size: int, spread: bool) -> list[Slot]:
     """Enough teams of `size` actors to use the nodes' CPUs, or the first `limit` of them."""
     by_node = [(k, node) for node, count in cpus.items() for k in range(count)]
     if spread:
@@ -75,45 +75,45 @@ class Pool:
         self._plan = (workers, min(cells, MOST_ACTORS) if engine == "cells" else 1, spread)
         self._notice, self._add_files, self._shipper = notice, add_files, Shipper()
         self._nodes = Nodes(notice)
-        self._workers: dict[Seat, Worker] = {}
-        self._seats: list[Seat] = []
-        self._flying: dict[Any, tuple[Seat, _Attempt[Any]]] = {}
-        self._failures: dict[Seat, tuple[int, float]] = {}  # in a row, and when the rest ends
+        self._workers: dict[Slot, Worker] = {}
+        self._slots: list[Slot] = []
+        self._flying: dict[Any, tuple[Slot, _Attempt[Any]]] = {}
+        self._failures: dict[Slot, tuple[int, float]] = {}  # in a row, and when the rest ends
         self._refreshed = -_REFRESH_S
         self._said_waiting = False
 
     def run(self, next_work: Callable[[int], W | None]) -> Iterator[tuple[W, Outcome] | None]:
         """Yields each finished batch, and None several times a second while waiting.
 
-        `next_work` is told how many seats there are, and returns None when it has no more.
+        `next_work` is told how many slots there are, and returns None when it has no more.
         """
         again: deque[_Attempt[W]] = deque()
         exhausted = False
         while again or self._flying or not exhausted:
             self._refresh()
-            for seat in self._idle_seats():
-                attempt = self._retry_for(seat, again)
+            for slot in self._idle_slots():
+                attempt = self._retry_for(slot, again)
                 if attempt is None and not exhausted:
-                    work = next_work(len(self._seats))
+                    work = next_work(len(self._slots))
                     exhausted, attempt = work is None, None if work is None else _Attempt(work, [])
                 if attempt is not None:
-                    worker = self._workers.setdefault(seat, self._kind(seat[0]))
+                    worker = self._workers.setdefault(slot, self._kind(slot[0]))
                     batch = self._shipper.lightened(attempt.work.batch)
-                    self._flying[worker.submit(batch)] = seat, attempt
+                    self._flying[worker.submit(batch)] = slot, attempt
             if not self._flying:
                 time.sleep(_TICK_S / 4)
             finished = ray.wait(list(self._flying), timeout=_TICK_S)[0] if self._flying else []
             if not finished:
                 yield None
                 continue
-            seat, attempt = self._flying.pop(finished[0])
+            slot, attempt = self._flying.pop(finished[0])
             try:
                 outcome = ray.get(finished[0])
             except RayError as error:
-                self._note_failure(seat, attempt, error)
+                self._note_failure(slot, attempt, error)
                 again.append(attempt)
             else:
-                self._failures.pop(seat, None)
+                self._failures.pop(slot, None)
                 yield attempt.work, outcome
 
     def close(self) -> None:
@@ -123,47 +123,47 @@ class Pool:
             worker.close()
 
     def _refresh(self) -> None:
-        if self._seats and time.monotonic() < self._refreshed + _REFRESH_S:
+        if self._slots and time.monotonic() < self._refreshed + _REFRESH_S:
             return
         self._refreshed = time.monotonic()
         self._nodes.refresh()
-        self._seats = seats(self._nodes.ready, *self._plan)
-        busy = {seat for seat, _ in self._flying.values()}
-        for seat in self._workers.keys() - busy - set(self._seats):
-            self._workers.pop(seat).close()
-        waiting = not self._seats and not self._nodes.checking
+        self._slots = slots(self._nodes.ready, *self._plan)
+        busy = {slot for slot, _ in self._flying.values()}
+        for slot in self._workers.keys() - busy - set(self._slots):
+            self._workers.pop(slot).close()
+        waiting = not self._slots and not self._nodes.checking
         if waiting and not self._said_waiting:
             self._notice("No node has a CPU to offer; waiting for one to join.")
         self._said_waiting = waiting
 
-    def _idle_seats(self) -> list[Seat]:
-        busy, now = {seat for seat, _ in self._flying.values()}, time.monotonic()
-        busy.update(seat for seat, (_, until) in self._failures.items() if until > now)
-        return [seat for seat in self._seats if seat not in busy]
+    def _idle_slots(self) -> list[Slot]:
+        busy, now = {slot for slot, _ in self._flying.values()}, time.monotonic()
+        busy.update(slot for slot, (_, until) in self._failures.items() if until > now)
+        return [slot for slot in self._slots if slot not in busy]
 
-    def _retry_for(self, seat: Seat, again: deque[_Attempt[W]]) -> _Attempt[W] | None:
+    def _retry_for(self, slot: Slot, again: deque[_Attempt[W]]) -> _Attempt[W] | None:
         """A batch avoids nodes where it failed: they may be dead and not yet missed."""
         for attempt in again:
             suspects = {nodes for nodes, _ in attempt.failed_at}
-            if seat[0] not in suspects or all(nodes in suspects for nodes, _ in self._seats):
+            if slot[0] not in suspects or all(nodes in suspects for nodes, _ in self._slots):
                 again.remove(attempt)
                 return attempt
         return None
 
-    def _note_failure(self, seat: Seat, attempt: _Attempt[W], error: RayError) -> None:
+    def _note_failure(self, slot: Slot, attempt: _Attempt[W], error: RayError) -> None:
         cause: BaseException = error
         while isinstance(cause, RayTaskError):
             cause = cause.cause
         if isinstance(cause, FilesWantedError):
             self._add_files(*cause.args)
-            self._workers.pop(seat).close()
+            self._workers.pop(slot).close()
             return
         if isinstance(cause, OwnCodeError):
             raise ClusterError(f"{cause}. It was running {attempt.work}") from None
-        self._workers.pop(seat).close()
+        self._workers.pop(slot).close()
         self._refreshed = -_REFRESH_S
         self._refresh()
-        attempt.failed_at.append(seat)
+        attempt.failed_at.append(slot)
         reason = f"{type(cause).__name__}: {str(cause).strip().partition(chr(10))[0]}"
         # Failures on nodes that have left since were not the batch's fault.
         if (
@@ -173,7 +173,7 @@ class Pool:
             raise ClusterError(
                 f"{attempt.work} failed {ATTEMPTS} times; the last time with {reason}"
             )
-        in_a_row = self._failures.get(seat, (0, 0.0))[0]
+        in_a_row = self._failures.get(slot, (0, 0.0))[0]
         rest = min(_LONGEST_REST_S, 2.0 * in_a_row**2)
-        self._failures[seat] = in_a_row + 1, time.monotonic() + rest
+        self._failures[slot] = in_a_row + 1, time.monotonic() + rest
         self._notice(f"A batch was lost and is redone ({type(cause).__name__}).")

@@ -23,7 +23,7 @@ from ray._private.utils import read_ray_address
 from ray._raylet import AuthenticationTokenLoader  # type: ignore[attr-defined]
 from ray.exceptions import AuthenticationError
 
-from cluster import janitor
+from cluster import cleanup
 from cluster.addresses import host_and_port
 from cluster.errors import ClusterError
 from ofdma.__main__ import hiding_file
@@ -68,13 +68,13 @@ def session(
                     _start(cpus, Path(scratch))
             finally:
                 started = set(psutil.Process().children()) - others
-            with janitor.watching(scratch, started):
+            with cleanup.watching(scratch, started):
                 yield
         finally:
-            family = janitor.family_of(started)
+            family = cleanup.family_of(started)
             ray.shutdown()
             AuthenticationTokenLoader.instance().reset_cache()
-            janitor.end(family)
+            cleanup.end(family)
 
 
 def _find(address: str | None, notice: Callable[[str], None]) -> str | None:

@@ -23,7 +23,7 @@ from types import CodeType, ModuleType
 from typing import Any
 
 from cluster.bundle import MAX_BYTES, Bundle, FilesWantedError
-from ofdma.own import Function, OwnCodeError, failure, is_library
+from ofdma.own_code import Function, OwnCodeError, failure, is_library
 
 _workspaces: dict[str, "Workspace"] = {}
 _running: list["Workspace"] = []

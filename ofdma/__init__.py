@@ -7,9 +7,9 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from ofdma.allocation import allocate
+    from ofdma.allocators.dispatch import allocate
+    from ofdma.allocators.mwdg.graph import approximation_bound, conflict_graph, mwdg_on_graph
     from ofdma.drop import Drop, run_drop, solve
-    from ofdma.graph import approximation_bound, conflict_graph, mwdg_on_graph
     from ofdma.scenario import Scenario
     from ofdma.simulation import simulate
 
@@ -26,9 +26,9 @@ __all__ = [
 ]
 
 _MODULES = {
-    "allocation": ["allocate"],
+    "allocators.dispatch": ["allocate"],
     "drop": ["Drop", "run_drop", "solve"],
-    "graph": ["approximation_bound", "conflict_graph", "mwdg_on_graph"],
+    "allocators.mwdg.graph": ["approximation_bound", "conflict_graph", "mwdg_on_graph"],
     "scenario": ["Scenario"],
     "simulation": ["simulate"],
 }

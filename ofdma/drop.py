@@ -1,27 +1,38 @@
 """One drop in full detail, on the model's channel or on the caller's gains."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ofdma import limits, protocol
-from ofdma.arrays import Flags, Floats, Ints
-from ofdma.batch import Batch, Job
-from ofdma.channel import Channel
-from ofdma.given import check_gains, fitted
-from ofdma.layout import site_images
-from ofdma.own import Source
-from ofdma.rates import targets_kbps
+from ofdma import limits
+from ofdma.network.base_station import BaseStations
+from ofdma.network.batch import Batch, Job
+from ofdma.network.hub import Hub
+from ofdma.numerics.arrays import Flags, Floats, Ints
+from ofdma.own_code import Source
+from ofdma.radio.channel import Channel
+from ofdma.radio.external_gains import check_gains, fitted
+from ofdma.radio.rates import targets_kbps
+from ofdma.radio.sites import site_images
 from ofdma.scenario import Scenario
-from ofdma.station import Stations
 
 
 @dataclass(frozen=True)
 class Drop:
-    """A drop and its outcome. Everything but the rounds is under the final powers."""
+    """A drop and its outcome, from `run_drop` or `solve`.
+
+    Everything but the rounds is under the final powers. Each field's shape stands beside it, and
+    its name ends in its unit.
+
+    Examples
+    --------
+    >>> drop = run_drop(Scenario(users_per_cell=4))
+    >>> drop.gain.shape, drop.owner.shape, drop.served.shape
+    ((7, 4, 7, 24), (7, 24), (7, 4))
+    """
 
     scenario: Scenario
     gain: Floats  # [cell, user, source_cell, prb], linear
@@ -40,16 +51,41 @@ class Drop:
 
 
 def run_drop(scenario: Scenario, seed: int = 1, drop: int = 0) -> Drop:
-    """The drop that a sweep with this seed numbers `drop`."""
+    """One drop of a sweep, in full detail.
+
+    Parameters
+    ----------
+    scenario : Scenario
+    seed : int
+        The sweep's.
+    drop : int
+        The drop's number in it.
+
+    Examples
+    --------
+    >>> run_drop(Scenario(rings=0, users_per_cell=4), drop=17).metrics["dropped_users"]
+    0.0
+    """
     return replay(scenario, seed, drop)
 
 
 def solve(scenario: Scenario, gain: ArrayLike, *, seed: int = 1, drop: int = 0) -> Drop:
-    """The same on gain[cell, user, source_cell, prb], whose shape sets cells, users and PRBs.
+    """One drop on gains of your own.
 
-    A user whose gains are all NaN is absent. One PRB is a large-scale gain, to which the scenario's
-    `prbs` and `fading` apply. `seed` and `drop` set what is still random: RG's order, the mix
-    of rates and lost messages.
+    Parameters
+    ----------
+    scenario : Scenario
+        The gains' shape overrides its cells, users and PRBs.
+    gain : array [cell, user, source_cell, prb]
+        Linear power gains. A user whose gains are all NaN is absent. One PRB is a large-scale gain,
+        to which the scenario's `prbs` and `fading` apply.
+    seed, drop : int
+        They set what is still random, such as RG's order, the mix of rates and lost messages.
+
+    Examples
+    --------
+    >>> solve(Scenario(max_prbs=1), [[[[1e-20, 1e-9]], [[1e-9, 1e-20]]]]).owner.tolist()
+    [[1, 0]]
     """
     if np.iscomplexobj(gain):
         raise ValueError("gain is complex, but it must be a power gain: pass abs(h) ** 2")
@@ -87,16 +123,17 @@ def replay(
     exact = gain is not None and gain.shape[-1] > 1
     gain = np.nan_to_num(gain[:, :users]) if gain is not None and exact else drawn[0].astype(float)
     batch = Batch((job,), seed, len(cells), own=own or {})
-    stations = Stations(batch, cells)
-    links, history = stations.links, []
+    stations = BaseStations(batch, cells)
+    links = stations.links
+    history: list[list[float]] = []
 
-    def team(method: str, *arguments: Any) -> list[Any]:
-        answer = getattr(stations, method)(*arguments)
-        if method in ("allocate", "begin_dpra", "begin_trial", "lower_powers"):
+    def watched(method: Callable[..., Any], arguments: tuple[Any, ...]) -> list[Any]:
+        sent, answer = stations.backhaul.sent[0], stations.perform(method, arguments)
+        if not history or stations.backhaul.sent[0] > sent:
             history.append([(links.owner >= 0).sum(), links.power.sum() * scenario.uniform_power_w])
         return [answer]
 
-    metrics = protocol.run(batch, team)[0][0]
+    metrics = Hub(batch, watched).run()[0][0]
     power_w = links.power[0] * scenario.uniform_power_w
     uniform = _sinr(gain, np.full_like(power_w, scenario.uniform_power_w), scenario.noise_w)
     best = np.sort(scenario.prb_khz * np.log2(1 + uniform))[..., -scenario.max_prbs :]

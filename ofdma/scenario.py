@@ -7,8 +7,8 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainValidator, model_validator
 
-from ofdma import limits, tables
-from ofdma.allocators import BUILT_IN, canonical_name
+from ofdma import limits, parameter_tables
+from ofdma.algorithms import ALLOCATORS, canonical_name
 
 
 class UndefinedCombinationError(ValueError):
@@ -36,6 +36,17 @@ class Scenario(BaseModel):
 
     Frozen and validated; a bad value raises ValueError. A default never changes, because a stored
     point is known by the values that differ from the defaults.
+
+    Parameters
+    ----------
+    **values
+        Any parameter of a spec. Its name ends in its unit, and `ofdma-sweep parameters` lists all.
+
+    Examples
+    --------
+    >>> scenario = Scenario(sectors=3, users_per_cell=10)
+    >>> scenario.cells, round(scenario.prb_khz, 1)
+    (21, 208.3)
     """
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
@@ -53,7 +64,7 @@ class Scenario(BaseModel):
         "channel", "m", "least distance from a user to a site", ge=0)] = 35.0
     users_per_cell: Annotated[Whole, _declare(
         "channel", "", "users per cell, N", ge=0, le=limits.MAX_USERS)] = 24
-    users_by_cell: Annotated[str, BeforeValidator(tables.user_counts), _declare(
+    users_by_cell: Annotated[str, BeforeValidator(parameter_tables.user_counts), _declare(
         "channel", "", "cells with another number of users, as {cell: users}")] = ""
     association: Annotated[Literal["nearest", "strongest"], _ANY_CASE, _declare(
         "channel", "", "which cell serves a user")] = "nearest"
@@ -86,7 +97,7 @@ class Scenario(BaseModel):
         "allocation", "dB", "noise above -174 dBm/Hz", ge=0, le=100)] = 0.0
     target_rate_kbps: Annotated[Real, _declare(
         "allocation", "kbit/s", "target rate of a user", ge=0.1)] = 768.0
-    rate_mix_kbps: Annotated[str, BeforeValidator(tables.rate_shares), _declare(
+    rate_mix_kbps: Annotated[str, BeforeValidator(parameter_tables.rate_shares), _declare(
         "allocation", "kbit/s", "a mix of target rates, as {rate: share of users}")] = ""
     max_prbs: Annotated[Whole, _declare(
         "allocation", "", "most PRBs per user, M", ge=1)] = 2
@@ -140,7 +151,7 @@ class Scenario(BaseModel):
                 f"{self.site_distance_m / 2:g} m from its site (site_distance_m is "
                 f"{self.site_distance_m:g}). Lower the first or raise the second",
             )
-        for cell, _ in tables.entries(self.users_by_cell):
+        for cell, _ in parameter_tables.entries(self.users_by_cell):
             if cell >= self.cells:
                 raise ValueError(
                     f"users_by_cell names cell {cell:g}, but the cells are 0 to {self.cells - 1}",
@@ -159,7 +170,7 @@ class Scenario(BaseModel):
             )
         if self.ipp_rounds > 1 and self.power != "dpra":
             raise UndefinedCombinationError("ipp_rounds above 1 needs power: dpra")
-        if self.allocator in BUILT_IN and BUILT_IN[self.allocator].lists_sets:
+        if self.allocator in ALLOCATORS and ALLOCATORS[self.allocator].lists_sets:
             limits.check_sets(self.most_users, self.prbs, self.max_prbs)
 
     @property
@@ -179,7 +190,7 @@ class Scenario(BaseModel):
     @property
     def central(self) -> bool:
         """Whether the allocator needs all cells in one place."""
-        return self.allocator in BUILT_IN and BUILT_IN[self.allocator].central
+        return self.allocator in ALLOCATORS and ALLOCATORS[self.allocator].central
 
     @property
     def prb_khz(self) -> float:
@@ -195,13 +206,23 @@ class Scenario(BaseModel):
         return 10 ** ((self.noise_figure_db - 174) / 10) * self.prb_khz
 
     @property
+    def stages(self) -> tuple[str, ...]:
+        """The power schemes that a drop goes through, by their names in `SCHEMES`."""
+        later = (
+            ()
+            if self.power == "uniform"
+            else (self.power, *[self.ipp_mode] * (self.ipp_rounds - 1))
+        )
+        return ("uniform", *later)
+
+    @property
     def power_rounds(self) -> int:
         """How many times DPRA runs."""
         return self.ipp_rounds if self.power == "dpra" else 0
 
     def user_counts(self, cells: int) -> list[int]:
         """The number of users in each of the first `cells` cells."""
-        named = dict(tables.entries(self.users_by_cell))
+        named = dict(parameter_tables.entries(self.users_by_cell))
         return [int(named.get(cell, self.users_per_cell)) for cell in range(cells)]
 
     def changes(self) -> dict[str, Any]:

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 from sweeps.errors import SpecError
 
 if TYPE_CHECKING:
-    from sweeps.launching import launch
+    from sweeps.run.launching import launch
 
 __all__ = ["SpecError", "launch"]
 
@@ -16,7 +16,7 @@ def __getattr__(name: str) -> Any:
         from ofdma.__main__ import require_packages
 
         require_packages()
-        from sweeps.launching import launch
+        from sweeps.run.launching import launch
 
         return launch
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -12,7 +12,7 @@ import typer
 
 from analysis.errors import ResultsError
 from cluster.errors import ClusterError
-from sweeps.commands import files, inspect, launch, reproduce, status, tables
+from sweeps.commands import files, inspect, launch, reproduce, status, summary
 from sweeps.errors import SpecError
 
 FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
@@ -87,8 +87,8 @@ def _exit(code: int, message: str, error: BaseException) -> None:
 for _command in (
     launch.launch,
     status.status,
-    tables.summary,
-    tables.compare,
+    summary.summary,
+    summary.compare,
     files.report,
     inspect.inspect,
     files.export,

@@ -59,7 +59,7 @@ def start():
 @pytest.fixture(scope="session")
 def assert_simulated():
     """Checks that every point of a dataset has all its drops, with the bits of `simulate`."""
-    from analysis.blocks import point_table
+    from analysis.statistics.blocks import point_table
 
     def check(dataset):
         dataset = dataset.compute()

@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 import analysis
-import ofdma.allocation
+import ofdma
 import sweeps
 from ofdma.scenario import DECLARED, DEFAULTS
 from ofdma.variables import VARIABLES
@@ -56,8 +56,16 @@ def test_help_and_dry_run_load_no_heavy_library(words, tmp_path):
     assert not list(tmp_path.iterdir())
 
 
-def test_the_example_in_a_docstring_holds():
-    assert doctest.testmod(ofdma.allocation) == (0, 1)
+@pytest.mark.usefixtures("ray_session")
+@pytest.mark.parametrize("package", [ofdma, analysis, sweeps])
+def test_every_public_name_has_an_example_that_holds(package, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for name in package.__all__:
+        module = sys.modules[getattr(package, name).__module__]
+        tests = doctest.DocTestFinder().find(getattr(package, name), module=module)
+        runner = doctest.DocTestRunner()
+        assert tests[0].examples, name
+        assert not any(runner.run(test).failed for test in tests), name
 
 
 def test_the_docs_list_every_parameter_as_it_is_declared():

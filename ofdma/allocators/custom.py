@@ -5,15 +5,15 @@ from collections.abc import Callable, Mapping
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ofdma import own
+from ofdma import own_code
 from ofdma.allocators.problem import AllocatorError, Assignment, Problem
-from ofdma.arrays import Floats, Ints
+from ofdma.numerics.arrays import Floats, Ints
 
 Function = Callable[[Floats, Floats, int], ArrayLike]
 
 
-def assign(name: str, sources: Mapping[str, own.Source], problem: Problem) -> Assignment:
-    with own.opened(name, sources) as function:
+def assign(name: str, sources: Mapping[str, own_code.Source], problem: Problem) -> Assignment:
+    with own_code.opened(name, sources) as function:
         return assign_with(name, function, problem)
 
 
@@ -26,13 +26,13 @@ def assign_with(name: str, function: Function, problem: Problem) -> Assignment:
         drop, cell = problem.drops[d], problem.cells[c]
         where = f"in drop {drop}, cell {cell}"
         if problem.network is not None:
-            own.seed_generators(problem.seed, drop, cell, problem.ipp_round)
+            own_code.seed_generators(problem.seed, drop, cell, problem.ipp_round)
         try:
             answer = function(
                 problem.rates[d, c, users], problem.target[d, c, users], problem.max_prbs
             )
         except (Exception, SystemExit) as error:
-            raise AllocatorError(own.failure(name, error, where)) from error
+            raise AllocatorError(own_code.failure(name, error, where)) from error
         try:
             chosen = _checked(answer, users.size, owner.shape[2], problem.max_prbs)
         except ValueError as error:

@@ -9,10 +9,10 @@ import numpy as np
 
 from ofdma.allocators.greedy import take_best
 from ofdma.allocators.problem import Assignment, Problem
-from ofdma.arrays import Flags, Floats, Ints, Owners
-from ofdma.compiled import kernel, step
-from ofdma.layout import adjacent_cells
-from ofdma.rates import wideband_sinr
+from ofdma.numerics.arrays import Flags, Floats, Ints, Owners
+from ofdma.numerics.compiled import kernel, step
+from ofdma.radio.rates import wideband_sinr
+from ofdma.radio.sites import adjacent_cells
 
 _CENTRE, _EDGE = 0, 1
 _BARRED = -2

@@ -3,9 +3,9 @@
 import numpy as np
 
 from ofdma.allocators.problem import Assignment, Problem
-from ofdma.arrays import Floats, Ints, Owners
-from ofdma.compiled import kernel, step
-from ofdma.streams import USER_ORDER, fill_uniform
+from ofdma.numerics.arrays import Floats, Ints, Owners
+from ofdma.numerics.compiled import kernel, step
+from ofdma.numerics.streams import USER_ORDER, fill_uniform
 
 
 def assign_in_random_order(problem: Problem) -> Assignment:

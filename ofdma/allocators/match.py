@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ofdma.allocators.problem import Assignment, Problem
-from ofdma.arrays import Floats, Ints, Owners
-from ofdma.compiled import kernel, routine, step
+from ofdma.numerics.arrays import Floats, Ints, Owners
+from ofdma.numerics.compiled import kernel, routine, step
 
 _FREE, _STUCK = -1, -2
 _RIVALS = 4

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ofdma.arrays import Array, Floats, Ints
-from ofdma.compiled import kernel, step
+from ofdma.numerics.arrays import Array, Floats, Ints
+from ofdma.numerics.compiled import kernel, step
 
 _ALMOST = 0.999999
 """A branch is cut only if it falls short by more than rounding could explain."""

@@ -17,7 +17,7 @@ from scipy.optimize import Bounds, LinearConstraint, linear_sum_assignment, linp
 from ofdma.allocators import match
 from ofdma.allocators.minimal_sets import Sets, empty_sets, list_sets
 from ofdma.allocators.problem import AllocatorError, Assignment, Problem
-from ofdma.arrays import Floats, Owners
+from ofdma.numerics.arrays import Floats, Owners
 
 
 def assign(problem: Problem) -> Assignment:

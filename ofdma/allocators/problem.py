@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ofdma.arrays import Floats, Gains, Ints, Owners
-from ofdma.own import OwnCodeError
+from ofdma.numerics.arrays import Floats, Gains, Ints, Owners
+from ofdma.own_code import OwnCodeError
 from ofdma.scenario import Scenario
 
 

@@ -28,13 +28,13 @@ def inspect(
     ] = None,
 ) -> None:
     """Recompute one drop, check it against the stored result, and draw it."""
-    from analysis.dataset import warn_of_damage
-    from analysis.folder import Folder
-    from analysis.style import styled
-    from ofdma.own import OwnCodeError
-    from sweeps.channel_files.gains import save
-    from sweeps.drop_figure import draw_drop
-    from sweeps.replaying import account, recompute
+    from analysis.store.dataset import warn_of_damage
+    from analysis.store.folder import Folder
+    from analysis.views.style import styled
+    from ofdma.own_code import OwnCodeError
+    from sweeps.replay.figure import draw_drop
+    from sweeps.replay.recompute import account, recompute
+    from sweeps.spec.channel_files.gains import save
 
     if out is not None and out.suffix.lower() not in (".png", ".pdf", ".svg"):
         raise SpecError(f"--out is {out}, but it must end in .png, .pdf or .svg")

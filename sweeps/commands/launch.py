@@ -33,33 +33,33 @@ def launch(
     dry_run: Annotated[bool, Option("--dry-run", help="Only list what would run.")] = False,
 ) -> None:
     """Run a sweep, or what is still missing of it, and print its summary."""
-    from sweeps.document import parse
-    from sweeps.options import Options, default_folder
-    from sweeps.spec import load
-    from sweeps.study import prepare
-    from sweeps.values import assignment
+    from sweeps.run.options import Options
+    from sweeps.spec.document import parse
+    from sweeps.spec.study import load_study
+    from sweeps.spec.values import assignment
 
     options = Options(cluster, address, engine, workers, spread)
     items = [assignment(text) for text in assignments or ()]
     for key, text in [("drops", drops), ("seed", seed)]:
         items += [] if text is None else [parse(text, f"--{key}", key, lines=False)]
     with redirect_stdout(sys.stderr):  # a user's module may print when it is imported
-        study = prepare(load(spec, items))
-    out = out or default_folder(study.spec)
+        study = load_study(spec, items)
+    out = out or study.default_folder
     if dry_run:
-        from sweeps.preview import preview
+        from sweeps.run.preview import preview
 
         print(*preview(study, out), sep="\n")
         return
 
-    from analysis import summarize, tables
-    from analysis.dataset import dataset_of
-    from sweeps.launching import run
-    from sweeps.progress import notice
+    from analysis import summarize
+    from analysis.store.dataset import dataset_of
+    from analysis.views import text_tables
+    from sweeps.run.launching import run
+    from sweeps.run.progress import notice
 
     with redirect_stdout(sys.stderr):
         dataset = dataset_of(run(study, out, options))
-    table = summarize(dataset, tables.HEADLINE)
-    print(tables.render(table.head(_MOST_ROWS), "table"))
+    table = summarize(dataset, text_tables.HEADLINE)
+    print(text_tables.render(table.head(_MOST_ROWS), "table"))
     more = f"The first {_MOST_ROWS} of {len(table):,} points. " * (len(table) > _MOST_ROWS)
     notice(f"{more}Means ± half the 95% interval. For figures: ofdma-sweep report {out}")

@@ -19,10 +19,10 @@ def reproduce(
     workers: Workers = None,
 ) -> None:
     """Redraw the paper's figures, and test its claims against the data."""
-    from sweeps.options import Options
     from sweeps.paper import claims, figures, toy
     from sweeps.paper.data import gather
     from sweeps.paper.verdicts import as_markdown, as_text, judge
+    from sweeps.run.options import Options
 
     with redirect_stdout(sys.stderr):
         data = gather(out, drops, Options(cluster, address, engine, workers))

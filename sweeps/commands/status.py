@@ -7,10 +7,10 @@ _LISTED = 20
 
 def status(path: arguments.Folder) -> None:
     """Show how far a sweep is, also while it runs."""
-    from analysis import spans
-    from analysis.folder import Folder
-    from analysis.tables import describe
-    from analysis.writer import is_busy
+    from analysis.store import spans
+    from analysis.store.folder import Folder
+    from analysis.store.writer import is_busy
+    from analysis.views.text_tables import describe
 
     running, folder = is_busy(path), Folder(path)
     left = {

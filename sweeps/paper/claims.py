@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 import xarray as xr
 
-from ofdma.graph import approximation_bound
+from ofdma.allocators.mwdg.graph import approximation_bound
 from sweeps.paper.data import Data, means
 
 PRBS = 24

@@ -7,12 +7,12 @@ import pandas as pd
 import xarray as xr
 
 from analysis import summarize
-from analysis.dataset import dataset_of
-from sweeps.document import parse
-from sweeps.launching import run
-from sweeps.options import Options
-from sweeps.spec import SHIPPED, load
-from sweeps.study import prepare
+from analysis.store.dataset import dataset_of
+from sweeps.run.launching import run
+from sweeps.run.options import Options
+from sweeps.spec.document import parse
+from sweeps.spec.keys import SHIPPED
+from sweeps.spec.study import load_study
 
 _USUAL = {
     "allocator": "mwdg",
@@ -49,7 +49,7 @@ def gather(out: Path, drops: str | None, options: Options) -> Data:
     datasets = []
     for name in ("figures", "optimum"):
         given = [] if drops is None else [parse(drops, "--drops", "drops", lines=False)]
-        study = prepare(load(SHIPPED / f"{name}.yaml", given))
+        study = load_study(SHIPPED / f"{name}.yaml", given)
         datasets.append(dataset_of(run(study, out / "sweeps" / name, options)))
         drops = drops and str(max(2, study.drops // 10))
     return Data(*datasets)

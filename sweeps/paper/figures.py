@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import pandas as pd
 from matplotlib.figure import Figure
 
-from analysis.plots import draw
-from analysis.style import ALLOCATORS, look, save, styled
+from analysis.views.plots import draw
+from analysis.views.style import ALLOCATORS, look, save, styled
 from sweeps.paper.data import Data, means
 from sweeps.paper.verdicts import ASSOCIATIONS
 

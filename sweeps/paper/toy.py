@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from analysis.style import save, styled
-from ofdma.graph import Vertex, conflict_graph, weighted_degrees
+from analysis.views.style import save, styled
+from ofdma.allocators.mwdg.graph import Vertex, conflict_graph, weighted_degrees
 
 RATES: list[list[float]] = [[1, 1, 0, 1], [1, 0.7, 0.4, 0.4], [1, 0.6, 0.6, 1]]
 

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from analysis.summary import swept_columns
-from analysis.tables import WIDTH, label, with_interval
+from analysis.statistics.summary import swept_columns
+from analysis.views.text_tables import WIDTH, label, with_interval
 from sweeps.paper.claims import Claim
 from sweeps.paper.data import Data, means
 

@@ -1,11 +1,10 @@
 import numpy as np
 import pytest
 
-from analysis.shards import Piece
-from analysis.writer import writing
+from analysis.store.shards import Piece
+from analysis.store.writer import writing
 from ofdma.variables import recorded
-from sweeps.spec import load
-from sweeps.study import prepare
+from sweeps.spec.study import load_study
 
 
 @pytest.fixture
@@ -13,7 +12,7 @@ def made_up(tmp_path):
     """Stores random numbers for a spec, a shard for each range of drops, and returns them too."""
 
     def make(spec, parts=None, name="results"):
-        study = prepare(load(spec))
+        study = load_study(spec)
         truth = {}
         with writing(tmp_path / name, study.manifest(), "the test") as writer:
             writer.add_launch(study.record(dict.fromkeys(study.points, study.drops)))
@@ -47,5 +46,5 @@ def made_up(tmp_path):
 @pytest.fixture
 def small_blocks(monkeypatch):
     """Makes a few hundred drops behave like millions."""
-    monkeypatch.setattr("analysis.dataset.BLOCK_VALUES", 64)
-    monkeypatch.setattr("analysis.distributions.BLOCK_VALUES", 64)
+    monkeypatch.setattr("analysis.store.dataset.BLOCK_VALUES", 64)
+    monkeypatch.setattr("analysis.statistics.distributions.BLOCK_VALUES", 64)

@@ -10,7 +10,7 @@ import psutil
 import pytest
 
 from analysis import open_results
-from ofdma.compiled import cache_folder
+from ofdma.numerics.compiled import cache_folder
 from sweeps import launch
 
 # Loaded by every Python process of a launch. It notes and stops any attempt to leave the machine.

@@ -16,7 +16,7 @@ from ray.cluster_utils import Cluster
 from analysis import open_results
 from cluster.session import _QUIET
 from ofdma import Scenario, simulate
-from ofdma.compiled import cache_folder
+from ofdma.numerics.compiled import cache_folder
 
 # MWDG, but each call leaves its process id in a folder.
 TELLTALE = """

@@ -6,10 +6,11 @@ import yaml
 from ray.autoscaler._private.util import prepare_config, validate_config
 
 from cluster.cells import hosted_cells
-from cluster.pool import seats
-from ofdma import Scenario, protocol, run_drop
-from ofdma.batch import Batch, Job
-from ofdma.station import Stations
+from cluster.pool import slots
+from ofdma import Scenario, run_drop
+from ofdma.network import hub
+from ofdma.network.base_station import BaseStations
+from ofdma.network.batch import Batch, Job
 
 ROOT = Path(__file__).parents[2]
 
@@ -23,10 +24,10 @@ def test_each_cell_has_an_actor_and_up_to_19_have_their_own(cells, actors):
 
 def test_teams_are_packed_on_nodes_unless_they_are_spread():
     cpus = {"a": 16, "b": 2}
-    assert [nodes for nodes, _ in seats(cpus, None, 7, False)] == [("a",)] * 3 + [("b",)]
-    assert len(seats(cpus, None, 1, False)) == 18
-    assert len(seats(cpus, 5, 1, False)) == 5
-    assert ["".join(nodes) for nodes, _ in seats({"a": 4, "b": 4}, None, 7, True)] == [
+    assert [nodes for nodes, _ in slots(cpus, None, 7, False)] == [("a",)] * 3 + [("b",)]
+    assert len(slots(cpus, None, 1, False)) == 18
+    assert len(slots(cpus, 5, 1, False)) == 5
+    assert ["".join(nodes) for nodes, _ in slots({"a": 4, "b": 4}, None, 7, True)] == [
         "abababa",
         "bababab",
     ]
@@ -38,16 +39,18 @@ def test_a_station_needs_only_its_own_gains_and_the_hub_none():
     batch = Batch((Job((scenario,), range(1), drop.gain[None].astype(np.float32)),), 1, 7)
     parts = [batch.seen_from(cells) for cells in hosted_cells(7)]
     assert {part.jobs[0].gain.shape for part in parts} == {(1, 1, 24, 7, 24)}
-    stations = [Stations(part, cells) for part, cells in zip(parts, hosted_cells(7), strict=True)]
+    stations = [
+        BaseStations(part, cells) for part, cells in zip(parts, hosted_cells(7), strict=True)
+    ]
     shapes = set()
 
-    def team(method, *arguments):
+    def transport(method, arguments):
         shapes.update(value.shape[1:] for value in arguments if isinstance(value, np.ndarray))
-        return [getattr(station, method)(*arguments) for station in stations]
+        return [station.perform(method, arguments) for station in stations]
 
     outline = batch.seen_from(range(0))
     assert outline.jobs[0].gain.size == 0
-    assert protocol.run(outline, team)[0][0]["tx_power_w"] == drop.metrics["tx_power_w"]
+    assert hub.Hub(outline, transport).run()[0][0]["tx_power_w"] == drop.metrics["tx_power_w"]
     assert shapes == {(), (24,), (7, 24)}  # numbers of runs, flags by PRB, and power vectors
 
 

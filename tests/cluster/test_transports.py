@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 import ray
 
-from cluster import lines
+from cluster import shared_memory
 from cluster.actors import BaseStation, Hub
 from ofdma import Scenario
-from ofdma.batch import Batch, Job
+from ofdma.network.batch import Batch, Job
 from ofdma.simulation import run_fused
 
 linux = pytest.mark.skipif(not hasattr(os, "memfd_create"), reason="lines need Linux")
@@ -17,8 +17,8 @@ linux = pytest.mark.skipif(not hasattr(os, "memfd_create"), reason="lines need L
 
 @pytest.fixture
 def ends():
-    with lines.offer(lines.new_shelf()) as (near, paths):
-        return near, lines.accept(paths)
+    with shared_memory.offer(shared_memory.new_buffer()) as (near, paths):
+        return near, shared_memory.accept(paths)
 
 
 @linux

@@ -1,0 +1,1 @@
+"""Means, comparisons, distributions and outage, block by block."""

@@ -1,0 +1,124 @@
+"""Quantiles and CDFs, exact and in bounded memory. Cells and users of all drops are pooled."""
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from analysis.errors import ResultsError
+from analysis.statistics.blocks import blocks, point_dims, point_table, variable
+from analysis.store.dataset import BLOCK_VALUES
+from analysis.store.shards import Array
+
+_SIGN = np.uint64(1 << 63)
+
+
+def _long(table: pd.DataFrame, key: str, at: Array, name: str, values: Array) -> pd.DataFrame:
+    rows = table.loc[table.index.repeat(len(at))].reset_index(drop=True)
+    return rows.assign(**{key: np.tile(at, len(table)), name: values.ravel()})
+
+
+def cdf(dataset: xr.Dataset, metric: str, at: ArrayLike) -> pd.DataFrame:
+    """The share of a metric's values up to given ones.
+
+    Parameters
+    ----------
+    dataset : xarray.Dataset
+        From `open_results`, or a selection of one.
+    metric : str
+        A variable's name.
+    at : float or array [value]
+        In the metric's unit.
+
+    Returns
+    -------
+    pandas.DataFrame
+        One row a point and `value`, with its `probability`.
+
+    Examples
+    --------
+    >>> dataset = xr.Dataset({"x": (("m", "drop"), [[1.0, 2, 3], [2, 4, 6]])}, {"m": [1, 2]})
+    >>> cdf(dataset, "x", 3)["probability"].round(2).tolist()
+    [1.0, 0.33]
+    """
+    table, at = point_table(dataset), np.atleast_1d(np.asarray(at, np.float64))
+    counts, total = np.zeros((len(table), len(at))), np.zeros((len(table), 1))
+    for points, (block,) in blocks(variable(dataset, metric)):
+        for row, values in zip(table.index.get_indexer(points), block, strict=True):
+            ordered = np.sort(values[~np.isnan(values)])
+            counts[row] += np.searchsorted(ordered, at, side="right")
+            total[row] += len(ordered)
+    return _long(table, "value", at, "probability", counts / np.where(total, total, np.nan))
+
+
+def quantiles(dataset: xr.Dataset, metric: str, q: ArrayLike = (0.05, 0.5, 0.95)) -> pd.DataFrame:
+    """Exact quantiles, as `numpy.nanquantile` gives them.
+
+    Parameters
+    ----------
+    dataset : xarray.Dataset
+        From `open_results`, or a selection of one.
+    metric : str
+        A variable's name.
+    q : float or array [quantile]
+        From 0 to 1.
+
+    Returns
+    -------
+    pandas.DataFrame
+        One row a point and `quantile`, with its `value` in the metric's unit.
+
+    Examples
+    --------
+    >>> dataset = xr.Dataset({"x": (("m", "drop"), [[1.0, 2, 3], [2, 4, 6]])}, {"m": [1, 2]})
+    >>> quantiles(dataset, "x", 0.5)["value"].tolist()
+    [2.0, 4.0]
+    """
+    table, q = point_table(dataset), np.atleast_1d(np.asarray(q, np.float64))
+    if not ((q >= 0) & (q <= 1)).all():
+        raise ResultsError(f"q is {q.tolist()}, but quantiles lie from 0 to 1")
+    data, dims = variable(dataset, metric), point_dims(dataset)
+    found = np.full((len(table), len(q)), np.nan)
+    if not data.chunks or len(data.chunks[len(dims)]) == 1:
+        for points, (block,) in blocks(data):
+            for row, values in zip(table.index.get_indexer(points), block, strict=True):
+                found[row] = _in_memory(values, q)
+    else:
+        for row, flat in enumerate(table.index):
+            one = data[np.unravel_index(flat, data.shape[: len(dims)])] if dims else data
+            found[row] = (
+                _in_memory(one.values, q) if one.size <= BLOCK_VALUES else _streamed(one, q)
+            )
+    return _long(table, "quantile", q, "value", found)
+
+
+def _in_memory(values: Array, q: Array) -> Array:
+    values = values[~np.isnan(values)].astype(np.float64)
+    return np.quantile(values, q) if values.size else np.full(len(q), np.nan)
+
+
+def _streamed(one: xr.DataArray, q: Array) -> Array:
+    """Radix selection: each of four passes fixes 16 more bits of every order statistic needed."""
+    prefixes = ranks = fraction = np.zeros(1, np.uint64)
+    for shift in (48, 32, 16, 0):
+        counts = {prefix: np.zeros(2**16, np.int64) for prefix in prefixes.tolist()}
+        for _, (block,) in blocks(one):
+            bits = block[~np.isnan(block)].astype(np.float64).view(np.uint64)
+            keys = np.where(bits & _SIGN, ~bits, bits | _SIGN) >> shift  # ordered like the values
+            for prefix, count in counts.items():
+                digits = keys[keys >> 16 == prefix] & 0xFFFF
+                count += np.bincount(digits.astype(np.int64), minlength=2**16)
+        if shift == 48:
+            if (size := counts[0].sum()) == 0:
+                return np.full(len(q), np.nan)
+            fraction, below = np.modf(q * (size - 1))
+            ranks = np.concatenate([below, np.minimum(below + 1, size - 1)]).astype(np.int64)
+            prefixes = np.zeros(len(ranks), np.uint64)
+        for k, prefix in enumerate(prefixes.tolist()):
+            digit = int(np.searchsorted(np.cumsum(counts[prefix]), ranks[k], side="right"))
+            ranks[k] -= counts[prefix][:digit].sum()
+            prefixes[k] = prefix << 16 | digit
+    low, high = (
+        np.where(prefixes & _SIGN, prefixes ^ _SIGN, ~prefixes).view(np.float64).reshape(2, -1)
+    )
+    return np.asarray(low + fraction * (high - low))

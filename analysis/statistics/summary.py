@@ -1,0 +1,169 @@
+"""Means with intervals, and paired differences. The drop is the independent unit."""
+
+import math
+from collections.abc import Mapping, Sequence
+from itertools import zip_longest
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from analysis.errors import ResultsError, suggestion
+from analysis.statistics.blocks import (
+    WITHIN_POINT,
+    blocks,
+    per_drop,
+    point_dims,
+    point_table,
+    variable,
+)
+from analysis.statistics.moments import Moments
+
+
+def _moments(dataset: xr.Dataset, names: list[str]) -> list[Moments]:
+    """By flat position of the point. Variables advance together, so a shard is opened once."""
+    moments = [Moments(_places(dataset)) for _ in names]
+    for step in zip_longest(*(blocks(variable(dataset, name)) for name in names)):
+        for total, found in zip(moments, step, strict=True):
+            if found is not None:
+                points, (block,) = found
+                total.add(points, per_drop(block))
+    return moments
+
+
+def _places(dataset: xr.Dataset) -> int:
+    return math.prod(dataset.sizes[dim] for dim in point_dims(dataset))
+
+
+def _names(dataset: xr.Dataset, metrics: str | Sequence[str] | None) -> list[str]:
+    if metrics is None:
+        everything = [str(name) for name in dataset if "drop" in dataset[name].dims]
+        by_drop = [n for n in everything if not set(WITHIN_POINT[1:]) & set(dataset[n].dims)]
+        return by_drop or everything
+    return [metrics] if isinstance(metrics, str) else list(metrics)
+
+
+def _add_interval(table: pd.DataFrame, name: str, centre: str, of: Moments, level: float) -> None:
+    mean, half = of.mean[table.index], of.half_width(level)[table.index]
+    table[f"{name}_{centre}"], table[f"{name}_se"] = mean, of.se[table.index]
+    table[f"{name}_low"], table[f"{name}_high"] = mean - half, mean + half
+    table["drops"] = np.maximum(table["drops"], of.count[table.index])
+
+
+def summarize(
+    dataset: xr.Dataset, metrics: str | Sequence[str] | None = None, *, confidence: float = 0.95
+) -> pd.DataFrame:
+    """Means over drops, with Student's t intervals.
+
+    Parameters
+    ----------
+    dataset : xarray.Dataset
+        From `open_results`, or a selection of one.
+    metrics : str or list of str
+        By default all per-drop variables. One over cells or users is first averaged within each
+        drop.
+    confidence : float
+        Of the intervals, between 0 and 1.
+
+    Returns
+    -------
+    pandas.DataFrame
+        One row a point: swept parameters, `drops`, and <metric>_mean, _se, _low and _high, in the
+        metric's unit.
+
+    Examples
+    --------
+    >>> dataset = xr.Dataset({"x": (("m", "drop"), [[1.0, 2, 3], [2, 4, 6]])}, {"m": [1, 2]})
+    >>> summarize(dataset)["x_mean"].tolist()
+    [2.0, 4.0]
+    """
+    table = point_table(dataset).assign(drops=0)
+    names = _names(dataset, metrics)
+    for name, moments in zip(names, _moments(dataset, names), strict=True):
+        _add_interval(table, name, "mean", moments, confidence)
+    return table.reset_index(drop=True)
+
+
+def compare(
+    dataset: xr.Dataset,
+    baseline: Mapping[str, Any],
+    metrics: str | Sequence[str] | None = None,
+    *,
+    confidence: float = 0.95,
+) -> pd.DataFrame:
+    """Paired differences from a baseline, on the drops that both points have.
+
+    Parameters
+    ----------
+    dataset : xarray.Dataset
+        From `open_results`, or a selection of one.
+    baseline : mapping
+        A point's partner has these values, and is otherwise the same.
+    metrics : str or list of str
+        By default all per-drop variables. One over cells or users is first averaged within each
+        drop.
+    confidence : float
+        Of the intervals, between 0 and 1.
+
+    Returns
+    -------
+    pandas.DataFrame
+        Swept parameters, `drops`, and <metric>_diff, _se, _low, _high and _pairing_gain: how many
+        times wider the interval would be on independent drops.
+
+    Examples
+    --------
+    >>> dataset = xr.Dataset({"x": (("m", "drop"), [[1.0, 2, 3], [2, 4, 6]])}, {"m": [1, 2]})
+    >>> compare(dataset, {"m": 1})["x_diff"].tolist()
+    [2.0]
+    """
+    table = point_table(dataset)
+    baseline = {name: swept_value(table, name, value) for name, value in baseline.items()}
+    if not baseline:
+        raise ResultsError("the baseline is empty. Give one like allocator=mwdg")
+    where = pd.Series(table.index, pd.MultiIndex.from_frame(table))
+    partner = where.reindex(pd.MultiIndex.from_frame(table.assign(**baseline))).to_numpy()
+    paired = ~np.isnan(partner) & (partner != table.index)
+    if not paired.any():
+        raise ResultsError(f"no point has a partner that differs from it only by {baseline}")
+    partners = np.zeros(_places(dataset), int)
+    partners[table.index[paired]] = partner[paired]
+    table = table[paired].assign(drops=0)
+
+    for name in _names(dataset, metrics):
+        ours = variable(dataset, name)
+        if "point" in ours.dims:
+            theirs = ours.variable.isel(point=partners)
+        else:
+            places = {dim: [dataset.get_index(dim).get_loc(it)] for dim, it in baseline.items()}
+            theirs = ours.variable.isel(places).squeeze(list(places)).set_dims(ours.sizes)
+        difference, one, other = (Moments(len(partners)) for _ in range(3))
+        for points, pair in blocks(ours, xr.DataArray(theirs.transpose(*ours.dims))):
+            a, b = map(per_drop, pair)
+            gap = a - b
+            difference.add(points, gap)
+            one.add(points, a + 0 * gap)  # NaN wherever either is
+            other.add(points, b + 0 * gap)
+        _add_interval(table, name, "diff", difference, confidence)
+        gain = np.hypot(one.se, other.se) / np.where(difference.se > 0, difference.se, np.nan)
+        table[f"{name}_pairing_gain"] = gain[table.index]
+    return table.reset_index(drop=True)
+
+
+def swept_value(table: pd.DataFrame, name: str, given: Any) -> Any:
+    """The value of a swept parameter that `given` means, which may be text from a command line."""
+    if name not in table.columns:
+        raise ResultsError(f"`{name}` is not a swept parameter; {suggestion(name, table.columns)}")
+    values = table[name].unique().tolist()
+    for value in values:
+        if value == given or str(value).lower() == str(given).lower():
+            return value
+        if not isinstance(value, str) and value == pd.to_numeric(given, errors="coerce"):
+            return value
+    raise ResultsError(f"no point has {name}={given}; it takes {', '.join(map(str, values[:20]))}")
+
+
+def swept_columns(table: pd.DataFrame) -> list[str]:
+    """The parameters of a table from this module: the columns before `drops`."""
+    return list(table.columns[: table.columns.get_loc("drops")])

@@ -1,0 +1,1 @@
+"""The results folder: its records and shards, and the dataset that reads them."""

@@ -1,0 +1,248 @@
+"""A results folder as a lazy xarray dataset, and that dataset as one file."""
+
+import json
+import math
+import uuid
+import warnings
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import dask.array
+import netCDF4
+import numpy as np
+import pandas as pd
+import xarray as xr
+from xarray.backends.netCDF4_ import NETCDF4_PYTHON_LOCK
+
+from analysis.errors import ResultsError
+from analysis.store import shards
+from analysis.store.durable import new_file
+from analysis.store.folder import Folder
+from analysis.store.shards import INNER_DIMS, Array
+
+BLOCK_VALUES = 2**20
+_MOST_GRID_CELLS = 2**21
+_MOST_EMPTY_BLOCKS = 20_000
+_MOST_AXES = 25
+
+
+class DamagedShardWarning(UserWarning):
+    """A shard's bytes are not those that were written. Its drops count as not run."""
+
+
+def warn_of_damage(folder: Folder) -> None:
+    for path in folder.damaged:
+        message = f"{path} is damaged and was not read. The next launch redoes its drops."
+        warnings.warn(message, DamagedShardWarning, stacklevel=3)
+
+
+def open_results(path: str | PathLike[str], *, grid: bool | None = None) -> xr.Dataset:
+    """Open results lazily. Nothing of a study's own code runs.
+
+    Parameters
+    ----------
+    path : path
+        A results folder, finished or not, or an exported file.
+    grid : bool
+        With False the points lie along one dimension, `point`, with the parameters as its levels.
+        By default that happens only if the cases are so sparse that their grid would not fit.
+
+    Returns
+    -------
+    xarray.Dataset
+        One dimension for each swept parameter, plus `drop`. What was not run is NaN, and each
+        variable has its `units`.
+
+    Examples
+    --------
+    >>> import sweeps
+    >>> dataset = sweeps.launch({"drops": 50, "parameters": {"max_prbs": [1, 2]}}, "study")
+    >>> open_results("study")["dropped_users"].dims
+    ('max_prbs', 'drop')
+    """
+    if Path(path).is_file():
+        return _open_file(Path(path))
+    folder = Folder(Path(path))
+    warn_of_damage(folder)
+    return dataset_of(folder, grid)
+
+
+def dataset_of(folder: Folder, grid: bool | None = None) -> xr.Dataset:
+    if not folder.points:
+        raise ResultsError(f"{folder.path} has no launch yet")
+    ids, axes = list(folder.points), folder.axes()
+    stored = [folder.stored(point) for point in ids]
+    drops = max((spans[-1].stop for spans in stored if spans), default=1)
+    if grid is None:
+        cells = math.prod(map(len, axes.values()))
+        empty = (cells - len(ids)) * drops * math.prod(folder.inner_shape([*folder.variables][-1]))
+        grid = cells <= _MOST_GRID_CELLS and empty <= _MOST_EMPTY_BLOCKS * BLOCK_VALUES
+        grid = grid and len(axes) <= _MOST_AXES
+    columns = {name: [point.values[name] for point in folder.points.values()] for name in axes}
+    dims, index, coords = _on_grid(axes, columns) if grid or not axes else _in_line(columns)
+
+    def per_point(values: list[int], text: str) -> xr.Variable:
+        return xr.Variable(dims, np.array([*values, 0])[index], {"long_name": text})
+
+    coords |= folder.fixed() | {
+        "drop": pd.RangeIndex(drops),
+        "drops_done": per_point([sum(map(len, spans)) for spans in stored], "drops stored"),
+        "drops_wanted": per_point([p.wanted for p in folder.points.values()], "drops asked for"),
+    }
+    coords |= {dim: np.arange(folder.sizes[dim]) for dim in INNER_DIMS[folder.manifest.record]}
+    data = {
+        name: xr.Variable(
+            (*dims, "drop", *INNER_DIMS[about["record"]]),
+            _lazy(_Values(folder, name, ids, index, drops)),
+            {"units": about["units"], "long_name": about["long_name"]},
+        )
+        for name, about in folder.variables.items()
+    }
+    dataset = _indexed(xr.Dataset(data, coords, _attributes(folder, list(axes))))
+    for name, about in folder.parameters.items():
+        dataset[name].attrs.update(
+            {key: about[key] for key in ("units", "long_name") if about[key]}
+        )
+    return dataset
+
+
+Layout = tuple[tuple[str, ...], Array, dict[str, Any]]
+"""The dimensions, the number of the point at each place or -1, and the coordinates."""
+
+
+def _on_grid(axes: dict[str, list[Any]], columns: dict[str, list[Any]]) -> Layout:
+    index = np.full([len(values) for values in axes.values()], -1 if axes else 0)
+    if axes:
+        places = tuple(pd.Index(axes[name]).get_indexer(columns[name]) for name in axes)
+        index[places] = np.arange(len(places[0]))
+    return tuple(axes), index, dict(axes)
+
+
+def _in_line(columns: dict[str, list[Any]]) -> Layout:
+    index = np.arange(len(next(iter(columns.values()))))
+    return ("point",), index, {name: ("point", values) for name, values in columns.items()}
+
+
+def _indexed(dataset: xr.Dataset) -> xr.Dataset:
+    """Let `.sel` take parameters in the `point` layout too."""
+    if "point" not in dataset.dims:
+        return dataset
+    return dataset.set_xindex(dataset.attrs["swept"].split())
+
+
+def _attributes(folder: Folder, swept: list[str]) -> dict[str, Any]:
+    latest = folder.launches[-1]
+    return {
+        **vars(folder.manifest),
+        "swept": " ".join(swept),
+        "spec_name": Path(latest.spec_name).name,
+        "spec": latest.spec_text,
+        "versions": json.dumps(latest.versions),
+        "own_allocators": json.dumps({n: a["sha256"] for n, a in folder.own_allocators().items()}),
+    }
+
+
+class _Values:
+    """One variable of a folder, as the sliceable object that dask reads from."""
+
+    def __init__(self, folder: Folder, name: str, ids: list[str], index: Array, drops: int) -> None:
+        self._folder, self._name, self._ids, self.index = folder, name, ids, index
+        self.shape = (*index.shape, drops, *folder.inner_shape(name))
+        self.ndim = len(self.shape)
+        self.dtype = np.dtype(shards.dtype_of(folder.variables[name]["record"]))
+
+    def __getitem__(self, key: tuple[Any, ...]) -> Array:
+        key = (*key, *[slice(None)] * (self.ndim - len(key)))
+        index = np.asarray(self.index[key[: self.index.ndim]])
+        along, *inner = key[self.index.ndim :]
+        chosen = range(self.shape[self.index.ndim])[along]
+        if isinstance(chosen, int):
+            drops, along = range(chosen, chosen + 1), 0
+        else:
+            low, high = sorted([chosen[0], chosen[-1]]) if chosen else (0, -1)
+            drops, along = range(low, high + 1), slice(None, None, chosen.step)
+        found = self._folder.read(self._name, [self._ids[k] for k in index[index >= 0]], drops)
+        found = found[(slice(None), along, *inner)]
+        if len(found) == index.size:
+            return found.reshape(index.shape + found.shape[1:])
+        values = np.full(index.shape + found.shape[1:], np.nan, self.dtype)
+        values[index >= 0] = found
+        return values
+
+
+def _lazy(values: _Values) -> Any:
+    """Blocks span many points and a stretch of drops, which is how a launch fills its shards."""
+    dims = values.index.ndim
+    drops, *inner = values.shape[dims:]
+    room = max(1, BLOCK_VALUES // math.prod(inner))
+    stretch = min(drops, max(room // values.index.size, min(room, 2**14)))
+    room //= stretch
+    sizes: list[int] = []
+    for length in values.index.shape[::-1]:
+        sizes.insert(0, min(length, room))
+        room //= sizes[0]
+    return dask.array.from_array(
+        values,
+        chunks=(*sizes, stretch, *inner),
+        name=f"results-{uuid.uuid4().hex}",
+        meta=np.empty((0,) * values.ndim, values.dtype),
+        fancy=False,
+    )
+
+
+def _open_file(path: Path) -> xr.Dataset:
+    try:
+        # Without an index at first, or every drop's number would be read into memory.
+        dataset = xr.open_dataset(path, engine="netcdf4", chunks={}, create_default_indexes=False)
+    except (OSError, ValueError) as error:
+        raise ResultsError(
+            f"{path} is neither a results folder nor a netCDF file ({error})"
+        ) from None
+    if "drop" not in dataset.dims or "model_version" not in dataset.attrs:
+        raise ResultsError(f"{path} is no export of a sweep. For a shard, give its results folder")
+    drop = dataset["drop"].data
+    counted = drop[0].compute() == 0 and bool((drop[1:] - drop[:-1] == 1).all())
+    # String coordinates keep their stored width as an encoding, which would cut longer ones later.
+    dataset = dataset.drop_encoding()
+    coords = {
+        name: one.variable.compute() for name, one in dataset.coords.items() if name != "drop"
+    }
+    drops = pd.RangeIndex(len(drop)) if counted else np.asarray(drop)
+    data = {name: values.variable for name, values in dataset.data_vars.items()}
+    return _indexed(xr.Dataset(data, {**coords, "drop": drops}, dataset.attrs))
+
+
+def export(dataset: xr.Dataset, path: str | PathLike[str]) -> None:
+    """Write one compressed netCDF file that `open_results` and plain xarray both read.
+
+    Parameters
+    ----------
+    dataset : xarray.Dataset
+        From `open_results`, or a selection of one.
+    path : path
+        It must not exist.
+
+    Examples
+    --------
+    >>> import sweeps
+    >>> dataset = sweeps.launch({"drops": 50, "parameters": {"max_prbs": [1, 2]}}, "study")
+    >>> export(dataset, "study.nc")
+    >>> open_results("study.nc").sizes["drop"]
+    50
+    """
+    plain = dataset.reset_index("point") if "point" in dataset.dims else dataset
+    plain = plain.drop_vars("drop").drop_encoding()
+    encoding = {
+        name: {"zlib": True, "complevel": 1, "shuffle": values.dtype != np.float64}
+        | ({"chunksizes": values.data.chunksize} if values.chunks else {})
+        for name, values in plain.data_vars.items()
+    }
+    drops = dataset.indexes["drop"]
+    with new_file(Path(path)) as partial:
+        plain.to_netcdf(partial, engine="netcdf4", encoding=encoding)
+        with NETCDF4_PYTHON_LOCK, netCDF4.Dataset(partial, "a") as file:
+            size = min(len(drops), BLOCK_VALUES)
+            numbers = file.createVariable("drop", "i8", ("drop",), "zlib", chunksizes=[size])
+            for first in range(0, len(drops), size):
+                numbers[first : first + size] = drops[first : first + size].to_numpy()

@@ -1,0 +1,126 @@
+"""A results folder, for reading: which points it has, which drops of them, and their values."""
+
+from collections import ChainMap, defaultdict
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from analysis.errors import ResultsError
+from analysis.store import records, shards, spans
+from analysis.store.records import Launch, Manifest
+from analysis.store.shards import INNER_DIMS, Array, Shard
+
+MANIFEST, LAUNCHES, SHARDS, DAMAGED = "manifest.json", "launches", "shards", "damaged"
+CODE = "code"
+
+_SKIPPED_ROWS = 4096
+"""Reading through a smaller gap is quicker than reading twice."""
+
+
+class Point(NamedTuple):
+    values: Mapping[str, Any]
+    wanted: int  # drops, according to the latest launch that has the point
+
+
+class Segment(NamedTuple):
+    drops: range
+    shard: Shard
+    row: int
+
+
+class Folder:
+    """The folder as it was when this was made. It is safe to read while a launch writes."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path.absolute()
+        if not (path / MANIFEST).is_file():
+            problem = f"has no {MANIFEST}" if path.exists() else "does not exist"
+            raise ResultsError(f"{path} {problem}. Give the folder that a launch wrote (its --out)")
+        self.manifest = records.read(path / MANIFEST, Manifest)
+        self.launches: list[Launch] = []
+        self.points: dict[str, Point] = {}
+        self.parameters: dict[str, dict[str, Any]] = {}
+        self.variables: dict[str, dict[str, str]] = {}
+        self.sizes = {"cell": 1, "user": 1}
+        self.damaged: list[Path] = []
+        self._defaults: dict[str, Any] = {}
+        self._segments: dict[str, list[Segment]] = defaultdict(list)
+        # Shards first: a launch's record is older than its shards, so none is met unexplained.
+        for shard in sorted((self.path / SHARDS).glob("[!.]*.nc")):
+            if shards.intact(shard):
+                self.add_shard(shard)
+            else:
+                self.damaged.append(shard)
+        for launch in sorted((path / LAUNCHES).glob("[!.]*.json")):
+            self.add_launch(records.read(launch, Launch))
+
+    def add_shard(self, path: Path) -> None:
+        shard = Shard(path)
+        for point, drops, row in shard.segments():
+            self._segments[point].append(Segment(drops, shard, row))
+
+    def add_launch(self, launch: Launch) -> None:
+        self.launches.append(launch)
+        self.parameters |= launch.parameters
+        self.variables |= launch.variables
+        self.sizes = {dim: max(size, launch.sizes[dim]) for dim, size in self.sizes.items()}
+        # Points from before a parameter existed have its default.
+        self._defaults |= {name: about["default"] for name, about in launch.parameters.items()}
+        for point, swept, drops in launch.points():
+            self.points[point] = Point(ChainMap(swept, launch.fixed, self._defaults), drops)
+
+    def axes(self) -> dict[str, list[Any]]:
+        """The swept parameters: numbers ascending, other values as first met."""
+        names = dict.fromkeys(name for launch in self.launches for name in launch.columns)
+        for name, default in self._defaults.items():
+            if len({launch.fixed.get(name, default) for launch in self.launches}) > 1:
+                names[name] = None
+        axes = {n: list(dict.fromkeys(p.values[n] for p in self.points.values())) for n in names}
+        return {n: v if isinstance(v[0], str) else sorted(v) for n, v in axes.items()}
+
+    def fixed(self) -> dict[str, Any]:
+        """The other parameters."""
+        axes, any_point = self.axes(), next(iter(self.points.values()), Point({}, 0))
+        return {name: any_point.values[name] for name in self.parameters if name not in axes}
+
+    def stored(self, point: str) -> list[range]:
+        return spans.union(segment.drops for segment in self._segments.get(point, ()))
+
+    def done(self, point: str) -> int:
+        return sum(map(len, self.stored(point)))
+
+    def points_using(self, function: str) -> list[str]:
+        return [point for point, about in self.points.items() if function in about.values.values()]
+
+    def own_allocators(self) -> dict[str, dict[str, Any]]:
+        """The source of each of the user's functions that has stored results."""
+        latest = {name: about for one in self.launches for name, about in one.allocators.items()}
+        return {
+            n: about for n, about in latest.items() if any(map(self.stored, self.points_using(n)))
+        }
+
+    def inner_shape(self, name: str) -> tuple[int, ...]:
+        return tuple(self.sizes[dim] for dim in INNER_DIMS[self.variables[name]["record"]])
+
+    def read(self, name: str, points: Sequence[str], drops: range) -> Array:
+        """[point, drop, ...] of one variable, NaN where nothing is stored."""
+        dtype = shards.dtype_of(self.variables[name]["record"])
+        values = np.full((len(points), len(drops), *self.inner_shape(name)), np.nan, dtype)
+        parts: dict[Shard, list[tuple[range, int, int]]] = defaultdict(list)
+        for k, point in enumerate(points):
+            for segment in self._segments.get(point, ()):
+                if part := spans.overlap(segment.drops, drops):
+                    row = segment.row + part.start - segment.drops.start
+                    parts[segment.shard].append((range(row, row + len(part)), k, part.start))
+        for shard, wanted in parts.items():
+            wanted.sort(key=lambda part: -part[0].start)
+            padded = (range(rows.start, rows.stop + _SKIPPED_ROWS) for rows, _, _ in wanted)
+            for span in spans.union(padded) if shard.has(name) else ():
+                block = shard.read(name, slice(span.start, span.stop - _SKIPPED_ROWS))
+                while wanted and wanted[-1][0].start in span:
+                    rows, k, first = wanted.pop()
+                    found = block[rows.start - span.start : rows.stop - span.start]
+                    values[k, first - drops.start :][tuple(map(slice, found.shape))] = found
+        return values

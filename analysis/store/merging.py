@@ -1,0 +1,117 @@
+"""Joining results folders."""
+
+import math
+import os
+import shutil
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import product
+from os import PathLike
+from pathlib import Path
+
+import numpy as np
+
+from analysis.errors import ResultsError
+from analysis.store import spans
+from analysis.store.dataset import warn_of_damage
+from analysis.store.durable import new_file
+from analysis.store.folder import CODE, MANIFEST, Folder
+from analysis.store.shards import Piece
+from analysis.store.writer import Writer, require_same_allocators, writing
+
+_BLOCK_VALUES = 2**19
+
+
+def merge(sources: Sequence[str | PathLike[str]], out: str | PathLike[str]) -> None:
+    """Copy the drops of several folders into one, each drop once.
+
+    Parameters
+    ----------
+    sources : list of paths
+        Results folders of one seed, model and `record`.
+    out : path
+        A new folder, or one of the same kind.
+
+    Examples
+    --------
+    >>> import sweeps
+    >>> dataset = sweeps.launch({"drops": 50, "parameters": {"max_prbs": [1, 2]}}, "study")
+    >>> merge(["study"], "merged")
+    >>> Path("merged/manifest.json").exists()
+    True
+    """
+    folders = [Folder(Path(source)) for source in sources]
+    if not folders:
+        raise ResultsError("there is nothing to merge. Name at least one folder")
+    everything = [*folders, Folder(Path(out))] if (Path(out) / MANIFEST).exists() else folders
+    for k, folder in enumerate(everything):
+        folders[0].manifest.require_same(folder.manifest, str(folders[0].path), str(folder.path))
+        for earlier in everything[:k]:
+            require_same_allocators(earlier, folder.own_allocators())
+            _require_same_behaviour(earlier, folder)
+    trusted = {name: about for one in everything for name, about in one.own_allocators().items()}
+
+    with writing(Path(out), folders[0].manifest, str(folders[0].path)) as writer:
+        writer.set_damaged_aside()
+        for folder in folders:
+            warn_of_damage(folder)
+            _copy_code(folder.path / CODE, writer.folder.path / CODE)
+            for launch in folder.launches:
+                # The latest record wins, so it must not lower a goal or misname a source.
+                goals = [_goal(point, everything) for point in launch.ids]
+                own = {name: trusted.get(name, it) for name, it in launch.allocators.items()}
+                record = replace(launch, drops=goals, allocators=own)
+                if way := launch.channel.get("from_results"):
+                    way = os.path.relpath(folder.path / way, writer.folder.path)
+                    record = replace(record, channel=launch.channel | {"from_results": way})
+                if not any(map(record.asks_the_same, writer.folder.launches[::-1])):
+                    writer.add_launch(record)
+            _copy(folder, writer)
+
+
+def _require_same_behaviour(one: Folder, other: Folder) -> None:
+    """Where the copies of an own function differ, the drops that both folders have must agree."""
+    theirs = other.own_allocators()
+    for name, about in one.own_allocators().items():
+        same = about.get("copy") == theirs.get(name, about).get("copy")
+        for point in [] if same else one.points_using(name):
+            shared = (spans.overlap(a, b) for a in one.stored(point) for b in other.stored(point))
+            drops = next(filter(None, shared), range(0))[:100]
+            for variable in ("dropped_users", "load_prbs", "tx_power_w"):
+                a, b = (folder.read(variable, [point], drops) for folder in (one, other))
+                if not np.allclose(a, b, rtol=1e-9, atol=0, equal_nan=True):
+                    raise ResultsError(
+                        f"{name} has changed between {one.path} and {other.path}: they have other "
+                        f"values of {variable} for the same drops"
+                    )
+
+
+def _copy_code(source: Path, target: Path) -> None:
+    for path in filter(Path.is_file, source.rglob("*")):
+        if not (copy := target / path.relative_to(source)).exists():
+            with new_file(copy) as partial:
+                shutil.copyfile(path, partial)
+
+
+def _goal(point: str, folders: list[Folder]) -> int:
+    return max(folder.points[point].wanted for folder in folders if point in folder.points)
+
+
+def _copy(source: Folder, writer: Writer) -> None:
+    widest = max((math.prod(source.inner_shape(name)) for name in source.variables), default=1)
+    size = max(1, _BLOCK_VALUES // widest)
+    missing = defaultdict(list)
+    for point in source.points:
+        for stored in source.stored(point):
+            for gap in spans.without(stored, writer.folder.stored(point)):
+                missing[gap].append(point)
+    for gap, points in missing.items():
+        together = max(1, size // len(gap))
+        for k, first in product(range(0, len(points), together), range(0, len(gap), size)):
+            some, drops = points[k : k + together], gap[first : first + size]
+            values = {name: source.read(name, some, drops) for name in source.variables}
+            for i, point in enumerate(some):
+                writer.add(Piece(point, drops, {name: rows[i] for name, rows in values.items()}))
+            writer.flush_if_due()
+    writer.flush()

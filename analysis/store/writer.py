@@ -1,0 +1,144 @@
+"""Adding to a results folder. One process writes at a time, and no result is ever replaced."""
+
+import fcntl
+import time
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import IO, Any
+
+from analysis.errors import ResultsError
+from analysis.store import records, shards
+from analysis.store.durable import PARTIAL
+from analysis.store.folder import DAMAGED, LAUNCHES, MANIFEST, SHARDS, Folder
+from analysis.store.records import Launch, Manifest
+from analysis.store.shards import Piece
+
+LOCK = ".lock"
+FLUSH_S = 10.0
+FLUSH_BYTES = 2**25
+
+
+def _try_lock(file: IO[str], kind: int) -> bool:
+    """The system drops a lock when its process dies, so a dead launch leaves no obstacle."""
+    try:
+        fcntl.flock(file, kind | fcntl.LOCK_NB)
+    except BlockingIOError:
+        return False
+    return True
+
+
+def is_busy(path: Path) -> bool:
+    try:
+        with (path / LOCK).open() as file:
+            return not _try_lock(file, fcntl.LOCK_SH)
+    except OSError:
+        return False
+
+
+def require_usable(path: Path) -> None:
+    """Refuse a place that is neither a results folder nor free to become one."""
+    if path.exists() and not path.is_dir():
+        raise ResultsError(f"{path} is a file. Choose a folder (--out)")
+    if not (path / MANIFEST).exists() and any(
+        (path / name).exists() for name in (SHARDS, LAUNCHES)
+    ):
+        raise ResultsError(f"{path} has lost its {MANIFEST}. Restore it, or choose another --out")
+
+
+def require_same_allocators(folder: Folder, given: Mapping[str, Mapping[str, Any]]) -> None:
+    """Two records are compared file by file, or by one digest if either lists no files."""
+    for name, old in folder.own_allocators().items():
+        new = given.get(name, old)
+        if "files" in old and "files" in new:
+            changed = [
+                file for file, it in old["files"].items() if new["files"].get(file, it) != it
+            ]
+        else:
+            changed = ["its source"] * (new["sha256"] != old["sha256"])
+        if changed:
+            raise ResultsError(
+                f"{name} has changed since the results in {folder.path}: {', '.join(changed)} "
+                f"differ{'s' * (len(changed) == 1)}. Restore it, give the function a new name, or "
+                "use another folder (--out)"
+            )
+
+
+class Writer:
+    """Gathers results and writes a shard every few seconds. `folder` follows what is on disk."""
+
+    def __init__(self, folder: Folder) -> None:
+        self.folder = folder
+        self._pieces: list[Piece] = []
+        self._bytes = 0
+        self._flushed = time.monotonic()
+        self._number = _last_number(folder.path / SHARDS, folder.path / DAMAGED)
+
+    def set_damaged_aside(self) -> None:
+        for path in self.folder.damaged:
+            (self.folder.path / DAMAGED).mkdir(exist_ok=True)
+            target = self.folder.path / DAMAGED / path.name
+            path.rename(target.with_suffix(f".{time.time_ns()}.nc") if target.exists() else target)
+        self.folder.damaged.clear()
+
+    def add_launch(self, launch: Launch) -> None:
+        known = self.folder.launches
+        if not (known and known[-1].asks_the_same(launch)):
+            number = _last_number(self.folder.path / LAUNCHES) + 1
+            records.write(self.folder.path / LAUNCHES / f"{number:06}.json", launch)
+            self.folder.add_launch(launch)
+
+    def add(self, piece: Piece) -> None:
+        self._pieces.append(piece)
+        self._bytes += sum(values.nbytes + 200 for values in piece.values.values())
+
+    def flush_if_due(self) -> None:
+        if self._bytes >= FLUSH_BYTES or time.monotonic() >= self._flushed + FLUSH_S:
+            self.flush()
+
+    def flush(self) -> None:
+        self._flushed = time.monotonic()
+        if self._pieces:
+            folder, self._number = self.folder, self._number + 1
+            about = (folder.variables, vars(folder.manifest))
+            try:
+                path = shards.write(folder.path / SHARDS, self._number, self._pieces, *about)
+            except OSError as error:
+                raise OSError(
+                    error.errno,
+                    f"cannot write to {folder.path}: {error.strerror}. Earlier shards are safe; "
+                    "mend this and run the same command again to go on",
+                ) from None
+            self._pieces, self._bytes = [], 0
+            folder.add_shard(path)
+
+
+@contextmanager
+def writing(path: Path, manifest: Manifest, source: str) -> Iterator[Writer]:
+    """Lock a folder, new or with the same manifest. What was added is saved on every way out."""
+    require_usable(path)
+    path.mkdir(parents=True, exist_ok=True)
+    with (path / LOCK).open("a") as lock:
+        patience = time.monotonic() + 1  # `is_busy` holds the lock for an instant
+        while not _try_lock(lock, fcntl.LOCK_EX):
+            if time.monotonic() > patience:
+                raise ResultsError(
+                    f"{path} is busy: another launch is writing to it. Wait, or use another --out"
+                )
+            time.sleep(0.05)
+        if not (path / MANIFEST).exists():
+            records.write(path / MANIFEST, manifest)
+        folder = Folder(path)
+        folder.manifest.require_same(manifest, str(path), source)
+        for leftover in (path / SHARDS).glob(f".*{PARTIAL}"):
+            leftover.unlink()
+        writer = Writer(folder)
+        try:
+            yield writer
+        finally:
+            writer.flush()
+
+
+def _last_number(*folders: Path) -> int:
+    starts = (path.stem.partition("-")[0] for folder in folders for path in folder.glob("*"))
+    return max((int(start) for start in starts if start.isdecimal()), default=0)

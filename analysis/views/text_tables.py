@@ -1,0 +1,104 @@
+"""Tables as text for a terminal, or as CSV or JSON for a program."""
+
+import json
+import math
+import textwrap
+from itertools import zip_longest
+from typing import Any
+
+import pandas as pd
+
+from analysis.statistics.summary import swept_columns
+
+WIDTH = 100
+HEADLINE = ["dropped_users", "prbs_per_user", "load_prbs", "tx_power_w"]
+
+
+def label(value: Any) -> str:
+    """A parameter's value as a spec would spell it."""
+    if isinstance(value, bool):
+        return str(value).lower()
+    return f"{value:.10g}" if isinstance(value, float) else str(value) or "none"
+
+
+def describe(values: dict[str, Any]) -> str:
+    return ", ".join(f"{name}={label(value)}" for name, value in values.items())
+
+
+def with_interval(mean: float, half: float, sign: str = "") -> str:
+    """A value to the precision that its interval justifies."""
+    if math.isnan(mean):
+        return "-"
+    if not half > 1e-12 * abs(mean):
+        return f"{mean:{sign}.4g}" + ("" if math.isnan(half) else " ± 0")
+    decimals = max(0, 1 - math.floor(math.log10(half)))
+    if decimals > 7:
+        return f"{mean:{sign}.3e} ± {half:.1e}"
+    return f"{mean:{sign}.{decimals}f} ± {half:.{decimals}f}"
+
+
+def readable(table: pd.DataFrame) -> pd.DataFrame:
+    """A summary or comparison as text, with one `mean ± half-width` column a metric."""
+    text = table[swept_columns(table)].map(label).assign(drops=table["drops"].map("{:,}".format))
+    for name in (column[:-5] for column in table.columns if column.endswith("_high")):
+        paired = f"{name}_diff" in table.columns
+        centre = table[f"{name}_diff" if paired else f"{name}_mean"]
+        pairs = zip(centre, table[f"{name}_high"] - centre, strict=True)
+        text[name] = [with_interval(mean, half, "+" if paired else "") for mean, half in pairs]
+        if paired:
+            gains = table[f"{name}_pairing_gain"]
+            text[name] += ["" if math.isnan(gain) else f" ({gain:.1f}x)" for gain in gains]
+    return text
+
+
+def as_text(table: pd.DataFrame, least: int = 2) -> str:
+    """Text columns within WIDTH: parameters, `drops`, and at least `least` of the others.
+
+    Columns that do not fit are named below. If the parameters are too wide to be columns, they
+    take lines of their own above each row.
+    """
+    swept = swept_columns(table)
+    widths = {
+        name: max(*map(len, name.split("_")), *table[name].str.len(), 1) for name in table.columns
+    }
+
+    def fits(names: list[str]) -> bool:
+        return sum(widths[name] + 2 for name in names) - 2 <= WIDTH
+
+    names = list(table.columns)
+    apart = not fits(names[: len(swept) + 1 + least])
+    names = names[len(swept) :] if apart else names
+    left_out: list[str] = []
+    while not fits(names):
+        left_out.insert(0, names.pop())
+    if sum(max(widths[n], len(n)) + 2 for n in names) - 2 <= WIDTH:
+        widths = {name: max(widths[name], len(name)) for name in names}
+
+    def line(cells: Any) -> str:
+        sides = ("<" if name in swept else ">" for name in names)
+        parts = zip(cells, sides, (widths[name] for name in names), strict=True)
+        return "  ".join(f"{cell:{side}{width}}" for cell, side, width in parts).rstrip()
+
+    heads = [
+        [name] if len(name) <= widths[name] else textwrap.wrap(name.replace("_", " "), widths[name])
+        for name in names
+    ]
+    lines = [line(cells) for cells in zip_longest(*heads, fillvalue="")]
+    lines.append(line("-" * widths[name] for name in names))
+    for row in table.to_dict("records"):
+        if apart:
+            lines += textwrap.wrap(describe({name: row[name] for name in swept}), WIDTH)
+        lines.append(line(row[name] for name in names))
+    if left_out:
+        lines += textwrap.wrap(f"No room for {', '.join(left_out)}: see --format csv.", WIDTH)
+    return "\n".join(lines)
+
+
+def render(table: pd.DataFrame, form: str, least: int = 2) -> str:
+    """A summary or comparison as "table", "csv" or "json"."""
+    if form == "csv":
+        return str(table.to_csv(index=False)).rstrip("\n")
+    if form == "json":
+        rows = table.astype(object).where(table.notna(), None).to_dict("records")
+        return json.dumps(rows, indent=1)
+    return as_text(readable(table), least)

@@ -1,0 +1,50 @@
+"""The names of the built-in allocators and power schemes, and where each lives."""
+
+import difflib
+from typing import NamedTuple
+
+from ofdma import own_code
+
+
+class Entry(NamedTuple):
+    """Where an allocator lives, as module:function in ofdma.allocators, and what it needs."""
+
+    path: str
+    lists_sets: bool = False
+    central: bool = False
+    compiled: bool = True
+
+
+ALLOCATORS = {
+    "mwdg": Entry("mwdg.allocator:assign", lists_sets=True),
+    "meg": Entry("greedy:assign_weakest_first"),
+    "rg": Entry("greedy:assign_in_random_order"),
+    "ffr-b": Entry("ffr_b:assign", central=True),
+    "optimal": Entry("optimal:assign", lists_sets=True, compiled=False),
+    "match": Entry("match:assign"),
+}
+
+
+SCHEMES = {
+    "uniform": "uniform:Uniform",
+    "dpra": "dpra:Dpra",
+    "paper": "paper_ipp:PaperIpp",
+    "protected": "protected_ipp:ProtectedIpp",
+}
+"""As module:class in ofdma.power."""
+
+
+def canonical_name(name: object) -> str:
+    """A built-in allocator's name in lower case, or a user's module:function as given."""
+    if isinstance(name, own_code.Named) or callable(name):
+        return own_code.named(name) if callable(name) else name
+    text = str(name).strip()
+    if own_code.is_name(text):
+        return text
+    if (plain := text.lower().replace("_", "-")) in ALLOCATORS:
+        return plain
+    close = difflib.get_close_matches(plain, ALLOCATORS, n=1)
+    raise ValueError(
+        f"it must be one of {', '.join(ALLOCATORS)}, or your own as module:function (no .py)"
+        + (f"; did you mean `{close[0]}`?" if close else "")
+    )

@@ -1,0 +1,81 @@
+"""Finding an allocator by name, and running one on a single cell's rates."""
+
+import pkgutil
+from collections.abc import Callable, Mapping
+from functools import partial
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ofdma import limits, own_code
+from ofdma.algorithms import ALLOCATORS, canonical_name
+from ofdma.allocators import custom
+from ofdma.allocators.problem import Assignment, Problem
+from ofdma.numerics.arrays import Ints
+
+
+def find(name: str, sources: Mapping[str, own_code.Source]) -> Callable[[Problem], Assignment]:
+    """A built-in allocator, or else the user's own."""
+    if name in ALLOCATORS:
+        return partial(pkgutil.resolve_name(f"ofdma.allocators.{ALLOCATORS[name].path}"))
+    return partial(custom.assign, name, sources)
+
+
+def allocate(
+    rates: ArrayLike,
+    target_rate: ArrayLike,
+    max_prbs: int = 2,
+    allocator: str | custom.Function = "mwdg",
+    *,
+    seed: int = 1,
+) -> Ints:
+    """Assign one cell's PRBs to its users.
+
+    Parameters
+    ----------
+    rates : array [user, prb]
+        What each user would get on each PRB, in the unit of `target_rate`.
+    target_rate : float or array [user]
+    max_prbs : int
+        The most PRBs for one user, M.
+    allocator : str or function
+        A built-in name, module:function, or the function itself.
+    seed : int
+        Sets the order of the users for `rg`.
+
+    Returns
+    -------
+    owner : array [prb]
+        A user, or -1.
+
+    Examples
+    --------
+    >>> allocate([[1, 1, 0, 1], [1, 0.7, 0.4, 0.4], [1, 0.6, 0.6, 1]], 1).tolist()
+    [1, 0, -1, 2]
+    """
+    table, target = np.array(rates, np.float64, order="C"), np.asarray(target_rate, np.float64)
+    if table.ndim != 2:
+        raise ValueError(f"rates has shape {table.shape}, but it must be [user, prb]")
+    users = limits.check_whole("the number of users", len(table), 0, limits.MAX_USERS)
+    prbs = limits.check_whole("the number of PRBs", table.shape[1], 2, limits.MAX_PRBS)
+    max_prbs = limits.check_whole("max_prbs", max_prbs, 1, prbs - 1)
+    seed = limits.check_whole("seed", seed, 0, limits.MAX_SEED)
+    if not (np.isfinite(table) & (table >= 0)).all():
+        raise ValueError("rates must be finite and not negative")
+    if target.shape not in [(), (users,)] or not (np.isfinite(target) & (target > 0)).all():
+        raise ValueError(f"target_rate must be a positive number, or {users} of them")
+
+    if callable(allocator):
+        name = getattr(allocator, "__qualname__", "the allocator")
+        assign: Callable[[Problem], Assignment] = partial(custom.assign_with, name, allocator)
+    else:
+        try:
+            name = canonical_name(allocator)
+        except ValueError as error:
+            raise ValueError(f"allocator is {allocator!r}, but {error}") from None
+        if name in ALLOCATORS and ALLOCATORS[name].lists_sets:
+            limits.check_sets(users, prbs, max_prbs)
+        assign = find(name, {})
+    targets = np.full((1, 1, users), target)
+    problem = Problem(table[None, None], targets, max_prbs, seed, range(1), range(1))
+    return np.asarray(assign(problem).owner[0, 0], np.int64)

@@ -1,0 +1,124 @@
+"""A batch of work, and the plan by which its points share it."""
+
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from ofdma.numerics.arrays import Array, Gains, Ints
+from ofdma.own_code import Source
+from ofdma.scenario import Scenario, allocation_key, dpra_key
+
+CHUNK_BYTES = 2**21
+"""The gains drawn at once. They should still be in the processor's cache when they are used."""
+
+_PART_BYTES = 2**22
+"""Link gains in one part of a batch. DPRA reads them every round, so they should stay in cache."""
+
+
+class Job(NamedTuple):
+    """Some drops of scenarios that have the same channel.
+
+    A given `gain` replaces the model's. It is NaN where a cell has no user, and has one PRB if
+    fading is to be added.
+    """
+
+    scenarios: tuple[Scenario, ...]
+    drops: range
+    gain: Gains | None = None  # [drop, cell, user, source, prb]
+
+
+@dataclass(frozen=True)
+class Batch:
+    """Jobs that have the same numbers of cells and PRBs, so that they can share messages."""
+
+    jobs: tuple[Job, ...]
+    seed: int
+    cells: int
+    record: str = "drop"
+    own: Mapping[str, Source] = field(default_factory=dict)
+
+    @property
+    def prbs(self) -> int:
+        return self.jobs[0].scenarios[0].prbs
+
+    def seen_from(self, cells: range) -> Self:
+        """This batch without the gains of any other cells."""
+        part = slice(cells.start, cells.stop)
+        jobs = [j if j.gain is None else j._replace(gain=j.gain[:, part]) for j in self.jobs]
+        return replace(self, jobs=tuple(jobs))
+
+    def parts(self) -> Iterator[list[tuple[int, Job]]]:
+        """Cache-sized lists of pieces of jobs, each with the number of its job."""
+        room = max(1, _PART_BYTES // (4 * self.cells**2 * self.prbs))
+        part: list[tuple[int, Job]] = []
+        filled = 0
+        for j, job in enumerate(self.jobs):
+            size = max(min(room, 16), room // len(job.scenarios))
+            for first in range(0, len(job.drops), size):
+                piece = slice(first, first + size)
+                gain = None if job.gain is None else job.gain[piece]
+                part.append((j, Job(job.scenarios, job.drops[piece], gain)))
+                filled += len(job.drops[piece]) * len(job.scenarios)
+                if 2 * filled > room:
+                    yield part
+                    part, filled = [], 0
+        if part:
+            yield part
+
+
+class RunGroup(NamedTuple):
+    """The runs of a job that follow one scenario. Shorter points are read off on the way."""
+
+    scenario: Scenario
+    runs: slice
+
+
+class Plan:
+    """Lays a batch's runs out in groups. The hub and every station derive the same plan."""
+
+    def __init__(self, batch: Batch) -> None:
+        self.batch = batch
+        self.runs = 0
+        self.groups: list[list[RunGroup]] = []  # by job
+        self.readings: list[list[slice]] = []  # by job and scenario: the runs that give its results
+        self._in_order: list[tuple[RunGroup, range]] = []  # with their drops
+        for job in batch.jobs:
+            self._add(job)
+
+    def _add(self, job: Job) -> None:
+        groups: list[RunGroup] = []
+        passing: dict[Hashable, slice] = {}
+        for scenario in sorted(job.scenarios, key=lambda s: -len(s.stages)):
+            if _course(scenario, scenario.stages) not in passing:
+                runs = slice(self.runs, self.runs + len(job.drops))
+                self.runs = runs.stop
+                groups.append(RunGroup(scenario, runs))
+                for count in range(len(stages := scenario.stages)):
+                    passing.setdefault(_course(scenario, stages[: count + 1]), runs)
+        self._in_order += [(group, job.drops) for group in groups]
+        self.groups.append(sorted(groups, key=lambda group: allocation_key(group.scenario)))
+        self.readings.append([passing[_course(s, s.stages)] for s in job.scenarios])
+
+    def stages(self) -> list[dict[str, Ints]]:
+        """For each stage, the runs of each scheme."""
+        parts: dict[int, dict[str, list[Ints]]] = defaultdict(lambda: defaultdict(list))
+        for (scenario, runs), _ in self._in_order:
+            for stage, name in enumerate(scenario.stages):
+                parts[stage][name].append(np.arange(runs.start, runs.stop))
+        return [{name: np.concatenate(it) for name, it in one.items()} for one in parts.values()]
+
+    def per_run(self, value_of: Callable[[Scenario], Any]) -> Array:
+        values = [value_of(group.scenario) for group, _ in self._in_order]
+        return np.repeat(values, [len(drops) for _, drops in self._in_order])
+
+    def drops(self) -> Ints:
+        """The number of each run's drop."""
+        return np.concatenate([np.arange(drops.start, drops.stop) for _, drops in self._in_order])
+
+
+def _course(scenario: Scenario, stages: tuple[str, ...]) -> Hashable:
+    """All that decides the state after these stages."""
+    return allocation_key(scenario), stages, dpra_key(scenario) if len(stages) > 1 else ()

@@ -1,0 +1,1 @@
+"""What kernels are made of: compiling, elementary functions, random streams, array types."""

@@ -1,0 +1,1 @@
+"""Power schemes. Each is a module with one `Scheme`; see `ofdma.power.scheme`."""

@@ -1,0 +1,113 @@
+"""The links of a batch: what a base station keeps once its PRBs are assigned.
+
+A *run* is one drop under one choice of algorithms. Power control needs only the gains of assigned
+PRBs, a small part of the channel, so a base station can hold many thousands of runs.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ofdma.numerics.arrays import Array, Flags, Floats, Gains, Ints, Owners
+from ofdma.numerics.compiled import kernel, step
+from ofdma.numerics.elementary import exp2, log2
+from ofdma.radio.rates import interference
+
+SLACK = 1e-6
+"""A user is served if its rate falls short of the target by no more than this share."""
+
+
+class Links(NamedTuple):
+    """Arrays over [run, cell, prb], unless noted. Rates are in bit/s/Hz."""
+
+    first_cell: int
+    noise: Floats  # [run]
+    gain: Gains  # [run, cell, source, prb]: to the owner
+    owner: Owners
+    power: Floats
+    target: Floats  # of the owner
+    # DPRA's view of the owners.
+    need: Floats  # power per unit of interference, for a link with a fixed SINR target
+    next_prb: Owners  # the owner's next PRB, or -1
+    heads: Owners  # the first PRB of each owner of several, up to a -1
+    updates: Ints  # [run, cell]: how many new powers the users have signalled
+    # As last measured.
+    rate: Floats
+    total: Floats  # of the owner
+
+
+def empty_links(cells: range, sources: int, prbs: int, noise: Floats) -> Links:
+    def per_prb(dtype: type) -> Array:
+        return np.zeros((len(noise), len(cells), prbs), dtype)
+
+    return Links(
+        first_cell=cells.start,
+        noise=noise,
+        gain=np.zeros((len(noise), len(cells), sources, prbs), np.float32),
+        updates=np.zeros((len(noise), len(cells)), np.int64),
+        **{name: per_prb(np.int16) for name in ("owner", "next_prb", "heads")},
+        **{name: per_prb(np.float64) for name in ("power", "target", "need", "rate", "total")},
+    )
+
+
+def served_links(links: Links, runs: Ints | slice) -> Flags:
+    """[run, cell, prb]: whether the PRB's owner was served when last measured."""
+    return (links.owner[runs] >= 0) & (links.total[runs] >= links.target[runs] * (1 - SLACK))
+
+
+@kernel
+def attach(links: Links, first_run: int, owner: Owners, gain: Gains, target: Floats) -> None:
+    """Take on the users of owner[drop, cell, prb] at uniform power; other PRBs stay as they are."""
+    for d in range(owner.shape[0]):
+        run = first_run + d
+        for c in range(owner.shape[1]):
+            for prb, user in enumerate(owner[d, c]):
+                if user >= 0:
+                    links.owner[run, c, prb], links.power[run, c, prb] = user, 1.0
+                    links.target[run, c, prb] = target[d, c, user]
+                    for source in range(gain.shape[3]):
+                        links.gain[run, c, source, prb] = gain[d, c, user, source, prb]
+
+
+@step
+def need_for(rate: float, gain: float) -> float:
+    """The power per unit of interference that carries `rate`; infinite on a dead link."""
+    return (exp2(rate) - 1.0) / gain if gain > 0 else np.inf
+
+
+@step
+def sum_by_owner(owner: Owners, rate: Floats, by_user: Floats, total: Floats) -> None:
+    """total[prb] = the rate of the PRB's owner. `by_user` has a spare last slot for nobody."""
+    for user in owner:
+        by_user[user] = 0.0
+    for prb, user in enumerate(owner):
+        by_user[user] += rate[prb]
+    for prb, user in enumerate(owner):
+        total[prb] = by_user[user]
+
+
+@kernel
+def measure(links: Links, runs: Ints, sent: Floats, by_user: Floats, tallies: Floats) -> None:
+    """Audit the users by eq. 1 under the powers that all cells really send, sent[i, source, prb].
+
+    tallies[i, cell] = users that hold PRBs, users served, their PRBs, all used PRBs, power.
+    """
+    for i, run in enumerate(runs):
+        for c in range(links.owner.shape[1]):
+            cell, owner, rate = links.first_cell + c, links.owner[run, c], links.rate[run, c]
+            own, power, total = links.gain[run, c, cell], links.power[run, c], links.total[run, c]
+            interference(links.gain[run, c], sent[i], cell, links.noise[run], rate)
+            for prb in range(owner.size):
+                rate[prb] = log2(1.0 + power[prb] * own[prb] / rate[prb])
+            sum_by_owner(owner, rate, by_user, total)
+            tally = tallies[i, c]
+            for prb, user in enumerate(owner):
+                tally[4] += power[prb]
+                if user >= 0:
+                    first = by_user[user] >= 0
+                    by_user[user] = -1.0
+                    served = total[prb] >= links.target[run, c, prb] * (1 - SLACK)
+                    tally[0] += first
+                    tally[1] += first & served
+                    tally[2] += served
+                    tally[3] += 1

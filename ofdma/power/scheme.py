@@ -1,0 +1,92 @@
+"""What a power scheme is, and what it may use of a base station and of the hub.
+
+A scenario names one scheme for each of its stages (`Scenario.stages`). A *run* is one drop under
+one choice of algorithms. In all calls `runs` are the runs concerned, and board[rows[i], source,
+prb] is what was announced in run runs[i].
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
+from typing import Any, Concatenate, NamedTuple, ParamSpec, Protocol, TypeVar
+
+import numpy as np
+
+from ofdma.allocators.problem import Assignment
+from ofdma.numerics.arrays import Array, Flags, Floats, Gains, Ints
+from ofdma.power.links import Links
+from ofdma.scenario import Scenario
+
+Side = TypeVar("Side")
+Answer = TypeVar("Answer")
+Arguments = ParamSpec("Arguments")
+
+
+class Chunk(NamedTuple):
+    """The own users of a station's cells in a few drops of one scenario."""
+
+    scenario: Scenario
+    runs: slice
+    drops: range
+    gain: Gains  # [drop, cell, user, source, prb]; the next chunk overwrites it
+    target_kbps: Floats  # [drop, cell, user]; infinite where there is no user
+
+
+class Station(Protocol):
+    """The base stations of some cells. `ofdma.network.base_station` explains each member."""
+
+    cells: range
+    links: Links
+    tolerance: Floats
+    feedback_bytes: Ints
+    backhaul_bytes: Ints
+
+    def chunks(self, runs: Ints) -> Iterator[list[Chunk]]: ...
+    def assign(self, chunk: Chunk, rates: Floats, offered: int | Ints) -> Assignment: ...
+    def attach(self, chunk: Chunk, assignment: Assignment, *, afresh: bool) -> None: ...
+    def announce_afresh(self, runs: Ints) -> Floats: ...
+    def announce(self, runs: Ints, now: int, power: Floats, moved: Flags) -> None: ...
+    def hear(
+        self, runs: Ints, now: int, board: Floats, rows: Ints
+    ) -> tuple[Floats, Ints, Ints]: ...
+
+
+class Hub(Protocol):
+    """What relays a network's messages. `ofdma.network.hub` explains each member."""
+
+    board: Floats
+
+    def ask(
+        self,
+        method: Callable[Concatenate[Side, Arguments], Answer],
+        *arguments: Arguments.args,
+        **unused: Arguments.kwargs,
+    ) -> list[Answer]: ...
+    def settle(self, runs: Ints, first: Floats, one_round: "Round") -> None: ...
+
+
+Round = Callable[[Any, int, Ints, Floats, Ints], tuple[Floats, Flags, Ints]]
+"""A method (now, runs, board, rows) that gives the powers to announce, whether any moved, and the
+round of the oldest news used."""
+
+
+class Scheme(ABC):
+    """An instance lives at each station for a batch, and its methods are what a station does."""
+
+    def __init__(self, station: Station) -> None:
+        self.station, self.links = station, station.links
+
+    @staticmethod
+    @abstractmethod
+    def conduct(hub: Hub, runs: Ints) -> None:
+        """At the hub: ask the stations for each step, until the rounds end."""
+
+
+def joined(parts: list[Array]) -> Array:
+    """The stations' answers side by side, along the axis of cells."""
+    ours = len(parts) == 1 and parts[0].flags.writeable
+    return parts[0] if ours else np.concatenate(parts, axis=1)
+
+
+def writable(array: Array) -> Array:
+    """A message's arrays are read-only, which to numba is another type and another compilation."""
+    return array if array.flags.writeable else array.copy()

@@ -1,0 +1,92 @@
+"""Eq. 1: what each user would get on each PRB, and what it asks for.
+
+Kernels count power in units of the uniform power, so 1 is a PRB's even share of the budget.
+"""
+
+import numpy as np
+
+from ofdma import parameter_tables
+from ofdma.numerics.arrays import Floats, Gains
+from ofdma.numerics.compiled import kernel, step
+from ofdma.numerics.elementary import OCTAVES_PER_DB, log2
+from ofdma.numerics.streams import RATE_CLASS, fill_uniform
+from ofdma.scenario import Scenario
+
+
+def relative_noise(scenario: Scenario) -> float:
+    return scenario.noise_w / scenario.uniform_power_w
+
+
+@step
+def interference(gain: Gains, power: Floats, cell: int, noise: float, out: Floats) -> None:
+    """out[prb] = noise + the sum of gain[source, prb] * power[source, prb] over the other cells."""
+    for prb in range(out.size):
+        out[prb] = noise
+    for source in range(len(gain)):
+        if source != cell:
+            for prb in range(out.size):
+                out[prb] += gain[source, prb] * power[source, prb]
+
+
+@kernel
+def _fill_rates(
+    gain: Gains, heard: Floats, first_cell: int, noise: float, prb_khz: float, out: Floats
+) -> None:
+    """Eq. 1 for out[drop, cell, user, prb], with this cell at uniform power."""
+    drops, cells, users, _, prbs = gain.shape
+    for d in range(drops):
+        for c in range(cells):
+            power = heard[d % heard.shape[0], c % heard.shape[1]]
+            for user in range(users):
+                row, own = out[d, c, user], gain[d, c, user, first_cell + c]
+                interference(gain[d, c, user], power, first_cell + c, noise, row)
+                for prb in range(prbs):
+                    row[prb] = 1.0 + own[prb] / row[prb]
+            flat = out[d, c].reshape(users * prbs)
+            for k in range(flat.size):
+                flat[k] = prb_khz * log2(flat[k])
+
+
+def rates_kbps(scenario: Scenario, gain: Gains, cells: range, heard: Floats | None) -> Floats:
+    """[drop, cell, user, prb] at uniform own power.
+
+    The others send heard[drop, cell or 1, source, prb], or uniform power if that is None.
+    """
+    out = np.empty(gain.shape[:3] + gain.shape[4:])
+    power = np.ones((1, 1, *gain.shape[3:])) if heard is None else heard
+    _fill_rates(gain, power, cells.start, relative_noise(scenario), scenario.prb_khz, out)
+    return out
+
+
+def wideband_sinr(scenario: Scenario, gain: Gains, cells: range) -> Floats:
+    """[drop, cell, user]: signal over interference and noise, each summed over the band."""
+    received = gain.mean(axis=-1, dtype=np.float64)
+    own = (np.arange(gain.shape[3]) == np.array(cells)[:, None])[:, None]
+    others = np.where(own, 0, received).sum(axis=-1)
+    return np.asarray(np.where(own, received, 0).sum(axis=-1) / (others + relative_noise(scenario)))
+
+
+@kernel
+def _to_decibels(values: Floats) -> None:
+    for k, value in enumerate(values):
+        values[k] = log2(max(value, 1e-30)) / OCTAVES_PER_DB
+
+
+def decibels(ratio: Floats) -> Floats:
+    """10 log10, and at least -300. NumPy's own differs in the last bit between processors."""
+    values = ratio.flatten()
+    _to_decibels(values)
+    return values.reshape(ratio.shape)
+
+
+def targets_kbps(scenario: Scenario, seed: int, drops: range, cells: range, users: int) -> Floats:
+    """[drop, cell, user]; infinite in a cell's empty user slots."""
+    target = np.full((len(drops), len(cells), users), scenario.target_rate_kbps)
+    if scenario.rate_mix_kbps:
+        rates, shares = np.transpose(parameter_tables.entries(scenario.rate_mix_kbps))
+        fill_uniform(seed, drops.start, RATE_CLASS, np.array(cells), target)
+        target = rates[np.searchsorted(np.cumsum(shares)[:-1], target)]
+    for c, count in enumerate(scenario.user_counts(cells.stop)[cells.start :]):
+        if count < users:
+            target[:, c, count:] = np.inf
+    return target

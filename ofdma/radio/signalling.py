@@ -1,0 +1,34 @@
+"""The encoding under which control traffic is counted."""
+
+from ofdma.numerics.arrays import Ints
+
+NUMBER_BYTES = 4
+"""A rate or a power."""
+
+COUNT_BITS = 16
+"""The length of a user's list of sets of one size."""
+
+
+def index_bits(prbs: int) -> int:
+    """A PRB's number."""
+    return (prbs - 1).bit_length()
+
+
+def report_bytes(members: Ints, prbs: int, max_prbs: int) -> Ints:
+    """A user's minimal sets, which have `members` PRBs in all: a count a size, then the PRBs."""
+    return (COUNT_BITS * max_prbs + members * index_bits(prbs) + 7) // 8
+
+
+def update_bytes(prbs: int) -> int:
+    """A user tells its base station a new power for one PRB; zero releases it."""
+    return -(-index_bits(prbs) // 8) + NUMBER_BYTES
+
+
+def vector_bytes(prbs: int) -> int:
+    """A cell tells one other cell a number for every PRB, and a byte of flags."""
+    return NUMBER_BYTES * prbs + 1
+
+
+def verdict_bytes(prbs: int) -> int:
+    """A verdict of protected IPP: a vector, and a bit for every PRB."""
+    return vector_bytes(prbs) + -(-prbs // 8)

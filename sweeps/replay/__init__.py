@@ -1,0 +1,1 @@
+"""One drop of a folder again, and its picture."""

@@ -1,0 +1,85 @@
+"""The picture of one drop: its users, its PRBs, and its rounds."""
+
+import textwrap
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.patches import RegularPolygon
+from matplotlib.ticker import MaxNLocator
+
+from analysis.views.style import styled
+from ofdma.drop import Drop
+from ofdma.radio.sites import BORESIGHTS
+from sweeps.replay.recompute import FATES, fates
+
+_LOOKS = {
+    "served": {"marker": "o", "color": "#0072B2", "s": 10},
+    "unusable": {"marker": "x", "color": "#D55E00", "s": 24},
+    "lost": {"marker": "^", "color": "#000000", "s": 24},
+    "short": {"marker": "s", "color": "#E69F00", "s": 20},
+}
+
+
+@styled()
+def draw_drop(drop: Drop, title: str) -> Figure:
+    figure = Figure(figsize=(11.5, 6))
+    panels = figure.subplot_mosaic("UGG;ULP", width_ratios=[2, 1.1, 1.1], height_ratios=[3, 2])
+    figure.suptitle(textwrap.fill(title, 130))
+    _users(panels["U"], drop)
+    _grid(panels["G"], drop)
+    for axes, values, name in [
+        (panels["L"], drop.round_load_prbs, "allocated PRBs per cell"),
+        (panels["P"], drop.round_power_w, "power per cell (W)"),
+    ]:
+        axes.plot(values, color="#0072B2", marker="o" if len(values) < 30 else "")
+        axes.set(xlabel="step (0 is the first allocation)", ylabel=name)
+        axes.xaxis.set_major_locator(MaxNLocator(6, integer=True, min_n_ticks=1))
+    if drop.round_power_w.min() > 0 and len(drop.round_power_w) > 1:
+        panels["P"].set_yscale("log")
+        panels["P"].yaxis.set_major_formatter("{x:g}")
+        panels["P"].yaxis.set_minor_formatter("")
+    return figure
+
+
+def _users(axes: Axes, drop: Drop) -> None:
+    fate = fates(drop)
+    if drop.position_m is None or drop.site_m is None:
+        place = np.moveaxis(np.indices(fate.shape)[::-1], 0, -1).astype(float)
+        axes.set(xlabel="user (given gains have no positions)", ylabel="cell")
+        for axis in (axes.xaxis, axes.yaxis):
+            axis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    else:
+        place, sectors = drop.position_m, drop.scenario.sectors
+        corner = drop.scenario.site_distance_m / np.sqrt(3)
+        for cell, site in enumerate(drop.site_m):
+            aim = BORESIGHTS[cell % 3] * corner * (sectors == 3)
+            axes.plot(*np.transpose([site, site - aim]), color="#bbbbbb", linewidth=0.5)
+            axes.add_patch(RegularPolygon(site, 6, radius=corner, fill=False, color="#bbbbbb"))
+            box = {"boxstyle": "circle,pad=0.2", "facecolor": "white", "linewidth": 0.5}
+            x, y = site + aim / 3
+            axes.text(x, y, str(cell), ha="center", va="center", fontsize=7, bbox=box)
+        axes.set(aspect="equal", xlabel="m", ylabel="m")
+    for key, look in _LOOKS.items():
+        if (these := fate == key).any():
+            axes.scatter(*place[these].T, label=f"{FATES[key]} ({these.sum()})", **look)  # type: ignore[arg-type]
+    axes.grid(False)
+    if (fate != "").any():
+        axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2)
+
+
+def _grid(axes: Axes, drop: Drop) -> None:
+    dbm = 30 + 10 * np.log10(np.where(drop.power_w > 0, drop.power_w, np.nan))
+    top = 30 + 10 * np.log10(drop.scenario.uniform_power_w)
+    bottom = min([top - 10, *dbm[np.isfinite(dbm)]])
+    image = axes.imshow(dbm, aspect="auto", cmap="viridis", vmin=bottom, vmax=top)
+    axes.figure.colorbar(image, ax=axes, label="power (dBm); white is off")
+    numbered = drop.owner.shape[0] <= 21 and drop.owner.shape[1] <= 32
+    for cell, prb in np.argwhere(drop.owner >= 0) if numbered else ():
+        colour = "white" if dbm[cell, prb] < (top + bottom) / 2 else "black"
+        user = str(drop.owner[cell, prb])
+        axes.text(prb, cell, user, ha="center", va="center", fontsize=7, color=colour)
+    axes.set(xlabel="PRB", ylabel="cell", title="final powers" + ", and each PRB's user" * numbered)
+    axes.grid(False)
+    for axis in (axes.xaxis, axes.yaxis):
+        axis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))

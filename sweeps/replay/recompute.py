@@ -1,0 +1,170 @@
+"""Recomputing one drop of a results folder, and telling what happened in it."""
+
+import os
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from analysis.errors import ResultsError
+from analysis.store.folder import Folder
+from analysis.store.writer import require_same_allocators
+from analysis.views.text_tables import describe, label
+from cluster.bundle import Bundle
+from ofdma import limits
+from ofdma.algorithms import ALLOCATORS
+from ofdma.drop import Drop, replay
+from ofdma.version import MODEL_VERSION
+from sweeps.errors import SpecError
+from sweeps.spec.channel_files.gains import GainFile
+from sweeps.spec.channel_files.parameters import check_file
+from sweeps.spec.keys import ChannelFile, parameter
+from sweeps.spec.own_code import copies
+from sweeps.spec.own_code.gathering import gather
+from sweeps.spec.study import scenario_of
+from sweeps.spec.values import assignment
+
+FATES = {
+    "served": "served",
+    "unusable": "no usable set",
+    "lost": "lost to others",
+    "short": "holds PRBs but falls short",
+}
+
+
+class Replay(NamedTuple):
+    drop: Drop
+    number: int  # in the random streams
+    title: str
+    stored: dict[str, float] | None
+
+    def differences(self) -> list[str]:
+        return [
+            f"{name} is {self.drop.metrics[name]!r}, stored {value!r}"
+            for name, value in (self.stored or {}).items()
+            if not np.array_equal(value, self.drop.metrics[name], equal_nan=True)
+        ]
+
+
+def recompute(
+    folder: Folder, index: int, assignments: list[str], gains: Path | None = None
+) -> Replay:
+    if folder.manifest.model_version != MODEL_VERSION:
+        raise ResultsError(
+            f"{folder.path} has model_version {folder.manifest.model_version}, and this release "
+            f"computes {MODEL_VERSION}. Inspect it with the release that ran it"
+        )
+    if not 0 <= index < limits.MAX_DROPS:
+        raise SpecError(f"--drop is {index}, but drops count from 0 to {limits.MAX_DROPS - 1:,}")
+    values, shown = _choose(folder, assignments)
+    gain, number = None, index
+    if file := _gain_file(folder, values, gains):
+        if index >= file.drops:
+            raise SpecError(
+                f"--drop is {index}, but {file.source.path} has drops 0 to {file.drops - 1}"
+            )
+        gain, number = file.read(range(index, index + 1))[0], file.first_drop + index
+    scenario = scenario_of(values, "--set", file.shape if file else None)
+    own = {name: _own_code(folder, name) for name in [scenario.allocator] if name not in ALLOCATORS}
+    drop = replay(scenario, folder.manifest.seed, number, gain, own)
+    point, stored = scenario.identity(), None
+    if any(index in span for span in folder.stored(point)):
+        names = [name for name in drop.metrics if name in folder.variables]
+        stored = {
+            name: folder.read(name, [point], range(index, index + 1)).item() for name in names
+        }
+    title = f"Drop {index} of seed {folder.manifest.seed}" + f": {describe(shown)}" * bool(shown)
+    return Replay(drop, number, title, stored)
+
+
+def _choose(folder: Folder, assignments: list[str]) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The one stored point that fits the assignments, with those laid over it."""
+    chosen = {}
+    for item in map(assignment, assignments):
+        if (setting := parameter(item)).is_axis:
+            raise item.error("inspect takes one value")
+        chosen[item.key] = setting.values[0]
+    axes = folder.axes()
+    known = {name: value for name, value in chosen.items() if value in axes.get(name, ())}
+    points = [
+        p.values for p in folder.points.values() if all(p.values[n] == v for n, v in known.items())
+    ]
+    if not points:
+        raise ResultsError(f"{folder.path} has no point with {describe(known)}")
+    options = {
+        name: list(dict.fromkeys(p[name] for p in points)) for name in axes if name not in chosen
+    }
+    if still := {name: values for name, values in options.items() if len(values) > 1}:
+        flags = (f"--set {name}={'|'.join(map(label, its[:8]))}" for name, its in still.items())
+        raise SpecError(f"{len(points)} points fit. Choose one with {' '.join(flags)}")
+    values = {**points[0], **chosen}
+    return values, {name: values[name] for name in [*axes, *chosen]}
+
+
+def _gain_file(folder: Folder, values: dict[str, Any], named: Path | None) -> GainFile | None:
+    """The file that the results came from: as named, or beside them, or where it was."""
+    if not (channel := dict(folder.launches[-1].channel)):
+        if named:
+            raise SpecError(f"--gains has no effect: {folder.path} has the model's own channel")
+        return None
+    old, way = Path(channel.pop("file")), channel.pop("from_results", "")
+    near = [place / old.name for place in _places_around(folder)]
+    places = [named] if named else [Path(os.path.normpath(folder.path / way)), old, *near]
+    problem: ValueError = ResultsError(
+        f"the file of gains, {named or old}, is not there. Say where it is with --gains FILE"
+    )
+    for path in filter(Path.is_file, dict.fromkeys(places)):
+        try:
+            check_file(file := GainFile(ChannelFile(path, str(folder.path), **channel)), values)
+            if file.identity == folder.manifest.channel:
+                return file
+            raise ResultsError(
+                f"{path} has changed since the results in {folder.path}. Name the original with "
+                "--gains FILE"
+            )
+        except ValueError as error:
+            problem = error
+    raise problem
+
+
+def _places_around(folder: Folder) -> list[Path]:
+    return [folder.path, *folder.path.parents[:3], Path.cwd()]
+
+
+def _own_code(folder: Folder, name: str) -> Bundle:
+    """The folder's copy of a function. Without one, it is looked for where the study may be."""
+    about = folder.own_allocators().get(name, {})
+    if "copy" in about:
+        return copies.restore(folder.path, about["copy"])
+    homes = [Path(about.get("folder", ".")), *_places_around(folder)]
+    module = name.partition(":")[0].partition(".")[0]
+    found = (home for home in homes if any(home.glob(f"{module}.py")) or (home / module).is_dir())
+    function = gather(name, next(found, Path()), str(folder.path))
+    if about:
+        function.recall(about)
+    require_same_allocators(folder, {name: function.record()})
+    return replace(function.bundle, watched=False)
+
+
+def fates(drop: Drop) -> Any:
+    """[cell, user]: a key of FATES, or "" in an empty slot."""
+    holds = (drop.owner[:, None] == np.arange(drop.served.shape[1])[:, None]).any(axis=-1)
+    cases = [np.isnan(drop.target_kbps), drop.served, holds, drop.usable]
+    return np.select(cases, ["", "served", "short", "lost"], "unusable")
+
+
+def account(replayed: Replay) -> Iterator[str]:
+    drop = replayed.drop
+    yield replayed.title
+    yield from (f"  {name:<22}{value:.6g}" for name, value in drop.metrics.items())
+    for cell, row in enumerate(fates(drop)):
+        yield f"Cell {cell}: {(row == 'served').sum()} of {(row != '').sum()} users served"
+        for fate in list(FATES)[1:]:
+            if users := np.flatnonzero(row == fate).tolist():
+                yield f"  {FATES[fate]}: user{'s' * (len(users) > 1)} {', '.join(map(str, users))}"
+    if replayed.stored is None:
+        yield "This drop is not stored, so there is nothing to check it against."
+    elif not replayed.differences():
+        yield "It matches the stored result exactly."

@@ -1,0 +1,1 @@
+"""From a study to a folder: what is missing, batches, the loop, progress and signals."""

@@ -1,0 +1,167 @@
+"""Cutting what is left to do into batches. Their sizes follow the measured speed; results don't."""
+
+from collections import defaultdict, deque
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from analysis.store import spans
+from ofdma import limits
+from ofdma.algorithms import ALLOCATORS
+from ofdma.network.batch import Batch
+from ofdma.scenario import Scenario, allocation_key, channel_key
+from sweeps.spec.study import Study
+
+_IDEAL_S = {"direct": 0.7, "shared memory": 4.0, "calls": 14.0}
+"""By transport: how long a batch should compute, so that it outweighs its fixed costs."""
+
+_FIRST_COST = {"fused": 256.0, "cells": 2048.0}
+_FEW_WORKERS, _MOST_STRETCH = 16, 16
+"""More fused workers get longer batches, or the driver would spend its time dealing them out."""
+
+_MOST_BYTES = 2**30
+_FAMILY = 64
+_STRIPE = 2**14
+
+
+class PointGroup(NamedTuple):
+    """Points that share a channel and miss the same drops. Cost and memory are per drop."""
+
+    points: tuple[str, ...]
+    cost: float
+    memory: int
+    missing: tuple[range, ...]
+
+
+class Kind(NamedTuple):
+    """What the points of a batch have in common."""
+
+    cells: int
+    prbs: int
+    central: bool
+    interpreted: tuple[object, ...]  # what sets the speed of an allocator that runs in Python
+
+
+@dataclass(frozen=True)
+class Task:
+    parts: list[tuple[PointGroup, range]]  # by job
+    queue: "_Queue"
+    study: Study
+
+    @property
+    def batch(self) -> Batch:
+        """Made for each attempt, so that it has the files that own code has asked for since."""
+        points = self.study.points
+        return self.study.batch([((*map(points.__getitem__, f.points),), d) for f, d in self.parts])
+
+    @property
+    def drops(self) -> int:
+        return sum(len(family.points) * len(drops) for family, drops in self.parts)
+
+    def __str__(self) -> str:
+        family, drops = self.parts[0]
+        others = sum(len(family.points) for family, _ in self.parts) - 1
+        point = self.study.describe(family.points[0])
+        more = f" and {others} more in the same batch" if others else ""
+        return f"drops {drops.start} to {drops.stop - 1} of {point}{more}"
+
+
+class _Queue:
+    """The work of one kind, stripe by stripe, so that all points advance together."""
+
+    def __init__(self, kind: Kind, families: list[PointGroup], budget: float) -> None:
+        self.kind, self.budget, self.taken = kind, budget, 0.0
+        self.total = sum(family.cost * sum(map(len, family.missing)) for family in families)
+        self._stripes = _striped(families)
+        self._held: deque[tuple[PointGroup, range]] = deque()
+
+    def take(self, budget: float) -> list[tuple[PointGroup, range]]:
+        parts: list[tuple[PointGroup, range]] = []
+        memory = _MOST_BYTES
+        while part := (self._held.pop() if self._held else next(self._stripes, None)):
+            family, drops = part
+            fit = max(int(min(budget / family.cost, memory / family.memory)), not parts)
+            if fit:
+                parts.append((family, drops[:fit]))
+                budget -= family.cost * len(drops[:fit])
+                memory -= family.memory * len(drops[:fit])
+            if drops[fit:]:
+                self._held.append((family, drops[fit:]))
+                break
+        self.taken += _cost_of(parts)
+        return parts
+
+
+def _cost_of(parts: list[tuple[PointGroup, range]]) -> float:
+    return sum(family.cost * len(drops) for family, drops in parts)
+
+
+def _striped(families: list[PointGroup]) -> Iterator[tuple[PointGroup, range]]:
+    stop = 0
+    while families:
+        start = max(stop, min(family.missing[0].start for family in families))
+        stop = min(max(4 * start, 256), (start // _STRIPE + 1) * _STRIPE)
+        for family in families:
+            parts = (spans.overlap(span, range(start, stop)) for span in family.missing)
+            yield from ((family, part) for part in parts if part)
+        families = [family for family in families if family.missing[-1].stop > stop]
+
+
+class Batcher:
+    def __init__(self, study: Study, missing: dict[str, list[range]], engine: str) -> None:
+        self._study, self._engine, self._stretch = study, engine, 1.0
+        groups = defaultdict(list)
+        for point, gaps in missing.items():
+            scenario = study.points[point]
+            groups[self._kind(scenario), channel_key(scenario), tuple(gaps)].append(point)
+        families = defaultdict(list)
+        for (kind, _, same_gaps), points in groups.items():
+            points.sort(key=lambda point: allocation_key(study.points[point]))
+            for first in range(0, len(points), _FAMILY):
+                families[kind].append(self._family(points[first : first + _FAMILY], same_gaps))
+        self._queues = [
+            _Queue(kind, members, 4.0 if kind.interpreted else _FIRST_COST[engine])
+            for kind, members in families.items()
+        ]
+
+    def next_task(self, slots: int) -> Task | None:
+        if self._engine == "fused":
+            self._stretch = min(max(1, slots / _FEW_WORKERS), _MOST_STRETCH)
+        while self._queues:
+            queue = min(self._queues, key=lambda queue: queue.taken / queue.total)
+            # Towards the end, what is left is shared out so that no slot idles for long.
+            share = max((queue.total - queue.taken) / slots + 1, _FIRST_COST[self._engine])
+            if parts := queue.take(min(queue.budget, share)):
+                return Task(parts, queue, self._study)
+            self._queues.remove(queue)
+        return None
+
+    def learn(self, task: Task, seconds: float, transport: str) -> None:
+        """Steps are bounded, because a first batch also pays for loading or compiling kernels."""
+        cost, queue = _cost_of(task.parts), task.queue
+        ideal = cost * self._stretch / max(seconds / _IDEAL_S[transport], 1e-3)
+        queue.budget = min(max(ideal, queue.budget / 2), max(queue.budget, 8 * cost))
+
+    def _kind(self, scenario: Scenario) -> Kind:
+        compiled = scenario.allocator in ALLOCATORS and ALLOCATORS[scenario.allocator].compiled
+        central = scenario.central and self._engine == "cells"
+        interpreted = (
+            () if compiled else (scenario.allocator, scenario.max_prbs, scenario.most_users)
+        )
+        return Kind(scenario.cells, scenario.prbs, central, interpreted)
+
+    def _family(self, points: list[str], missing: tuple[range, ...]) -> PointGroup:
+        """Rough costs, in default drops, and generous memory estimates, in bytes."""
+        study, cost, memory = self._study, 0.0, 0
+        for scenario in map(study.points.__getitem__, points):
+            cells, users, prbs = scenario.cells, scenario.most_users, scenario.prbs
+            work = cells**2 * users * prbs / 40_000
+            if scenario.allocator == "mwdg":
+                work += cells * users * limits.subsets(prbs, scenario.max_prbs) / 150_000
+            cost += max(0.1, work * scenario.ipp_rounds)
+            memory += cells * prbs * (4 * cells + 100)
+            if scenario.message_loss or scenario.message_delay_rounds or scenario.power_step_db:
+                memory += 8 * cells * prbs * (cells + scenario.message_delay_rounds + 2)
+            memory += 500 * cells * users * (study.spec.record == "user")
+        memory += 64 * cells**2 * users * prbs * (study.gains is not None)
+        return PointGroup(tuple(points), cost, memory, missing)

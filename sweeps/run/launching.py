@@ -1,0 +1,175 @@
+"""The launch loop: find what is missing, have it computed, store it."""
+
+from collections.abc import Mapping
+from contextlib import closing
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+
+from analysis.store.dataset import dataset_of
+from analysis.store.folder import DAMAGED, Folder
+from analysis.store.shards import Piece
+from analysis.store.writer import Writer, writing
+from ofdma.network.batch import Batch
+from sweeps.errors import SpecError
+from sweeps.run.batches import Batcher
+from sweeps.run.missing_drops import MissingDrops
+from sweeps.run.options import Options
+from sweeps.run.progress import Progress, notice
+from sweeps.run.recheck import Sample, recheck, samples_of
+from sweeps.run.signals import StopRequest
+from sweeps.spec.keys import Source
+from sweeps.spec.own_code import copies
+from sweeps.spec.study import Study, load_study, scenario_of
+
+
+def launch(
+    spec: Source = None,
+    out: str | PathLike[str] | None = None,
+    *,
+    cluster: bool = False,
+    address: str | None = None,
+    engine: str | None = None,
+    workers: int | None = None,
+    spread: bool = False,
+    drops: int | None = None,
+    seed: int | None = None,
+    set: Mapping[str, Any] | None = None,
+    quiet: bool = False,
+) -> xr.Dataset:
+    """Run a sweep, or what is still missing of it, as `ofdma-sweep launch` does.
+
+    A bad spec, or a folder that it does not fit, raises ValueError. If this process is connected to
+    Ray already, that connection is used.
+
+    Parameters
+    ----------
+    spec : path or mapping
+        A YAML file, or a mapping with its keys, in which a function may stand for its name.
+    out : path
+        The results folder; by default results/ and the spec's name.
+    cluster, address, engine, workers, spread
+        Where and how it runs, as the command's options. They change no result.
+    drops, seed : int
+    set : mapping
+        These override the spec. A list in `set` is an axis.
+    quiet : bool
+        Show no progress.
+
+    Returns
+    -------
+    xarray.Dataset
+        As from `analysis.open_results`.
+
+    Examples
+    --------
+    >>> dataset = launch({"drops": 50, "parameters": {"max_prbs": [1, 2]}}, "study", quiet=True)
+    >>> dict(dataset.sizes)
+    {'max_prbs': 2, 'drop': 50}
+    """
+    options = Options(cluster, address, engine, workers, spread, quiet)
+    given = [*(set or {}).items(), ("drops", drops), ("seed", seed)]
+    stated = {key: value for key, value in given if value is not None}
+    if len(stated) < sum(value is not None for _, value in given):
+        raise SpecError("drops or seed is given twice, as an argument and in `set`")
+    study = load_study(spec, stated)
+    return dataset_of(run(study, study.default_folder if out is None else Path(out), options))
+
+
+def run(study: Study, out: Path, options: Options) -> Folder:
+    for text in study.notices:
+        notice(text)
+    with StopRequest() as stop, writing(out, study.manifest(), study.spec.name) as writer:
+        study.require_fit(writer.folder)
+        _recheck_own_code(study, writer.folder)
+        for path in writer.folder.damaged:
+            notice(f"{path} is damaged. It moves to {DAMAGED}/, and its drops are redone.")
+        writer.set_damaged_aside()
+        needs = MissingDrops(study, writer.folder)
+        missing = needs.missing()
+        _record(study, needs, writer)
+        if missing:
+            try:
+                _compute(study, needs, writer, options, stop)
+            except (KeyboardInterrupt, Exception) as error:
+                writer.flush()
+                saved = any(map(writer.folder.done, study.points))
+                note = (
+                    f"Finished batches are saved in {out}." if saved else "No batch had finished."
+                )
+                error.add_note(f"{note} Launch the same again to go on.")
+                raise
+            _record(study, needs, writer)
+        elif not options.quiet:
+            notice(f"Nothing to run: {out} has every drop.")
+    return writer.folder
+
+
+def _record(study: Study, needs: MissingDrops, writer: Writer) -> None:
+    for function in study.own.values():
+        copies.keep(function.bundle, writer.folder.path)
+    writer.add_launch(study.record(needs.wanted(), writer.folder.path))
+
+
+def _recheck_own_code(study: Study, folder: Folder) -> None:
+    def batch_of(sample: Sample) -> Batch:
+        values = dict(folder.points[sample.point].values)
+        shape = study.gains.shape if study.gains else None
+        scenario = scenario_of(values, str(folder.path), shape)
+        return study.batch([((scenario,), range(sample.drop, sample.drop + 1))])
+
+    recheck(
+        folder, [one for name in study.own for one in samples_of(name, folder)], batch_of, notice
+    )
+
+
+def _compute(
+    study: Study, needs: MissingDrops, writer: Writer, options: Options, stop: StopRequest
+) -> None:
+    from cluster.pool import Pool  # here, so that a finished sweep does without Ray
+    from cluster.session import session
+
+    engine, workers = options.chosen_engine, options.workers
+    cells = max(scenario.cells for scenario in study.points.values())
+    unrecorded = False
+
+    def add_files(name: str, paths: list[Path]) -> None:
+        nonlocal unrecorded
+        study.own[name].add(paths, used=True)
+        unrecorded = True
+        for text in study.own[name].take_notices():
+            notice(text)
+
+    pool = Pool(
+        engine,
+        cells=cells,
+        workers=workers,
+        spread=options.spread,
+        notice=notice,
+        add_files=add_files,
+    )
+    with (
+        Progress(options.quiet) as progress,
+        session(join=options.cluster, address=options.address, cpus=workers, notice=notice),
+        closing(pool),
+    ):
+        stop.listen()
+        while missing := needs.missing():
+            progress.total += sum(len(gap) for gaps in missing.values() for gap in gaps)
+            batcher = Batcher(study, missing, engine)
+            for finished in pool.run(batcher.next_task):
+                if finished is not None:
+                    task, outcome = finished
+                    if unrecorded:
+                        _record(study, needs, writer)
+                        unrecorded = False
+                    batcher.learn(task, outcome.seconds, outcome.transport)
+                    for (family, drops), results in zip(task.parts, outcome.results, strict=True):
+                        for point, metrics in zip(family.points, results, strict=True):
+                            writer.add(Piece(point, drops, metrics))
+                progress.advance(0 if finished is None else task.drops)
+                writer.flush_if_due()
+                stop.check()
+            writer.flush()

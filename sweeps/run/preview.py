@@ -1,0 +1,52 @@
+"""What a launch would do, without doing it."""
+
+import shutil
+from collections.abc import Iterator
+from pathlib import Path
+
+from rich.filesize import decimal
+
+from sweeps.spec.study import Study
+
+_LISTED = 200
+
+_BYTES = {"drop": 26, "cell": 16, "user": 9}
+"""On disk for each drop, cell and user recorded, as measured on the paper's scenario."""
+
+
+def preview(study: Study, out: Path) -> Iterator[str]:
+    left = dict.fromkeys(study.points, study.drops)
+    if (out / "manifest.json").exists():
+        from analysis.store import spans
+        from analysis.store.folder import Folder
+        from sweeps.run.missing_drops import MissingDrops
+
+        study.require_fit(folder := Folder(out))
+        needs = MissingDrops(study, folder)
+        needs.missing()
+        for point, wanted in needs.wanted().items():
+            left[point] = sum(map(len, spans.without(range(wanted), folder.stored(point))))
+
+    if study.gains is not None:
+        from sweeps.spec.channel_files.parameters import describe
+
+        yield from describe(study.gains, next(iter(study.points.values())))
+    for point in list(study.points)[:_LISTED]:
+        yield f"{left[point]:>12,} drops to run: {study.describe(point)}"
+    if len(study.points) > _LISTED:
+        yield f"... and {len(study.points) - _LISTED:,} more points"
+    yield from study.notices
+    size = 0
+    for point, scenario in study.points.items():
+        per_cell = {"drop": 0, "cell": _BYTES["cell"]}.get(
+            study.spec.record, _BYTES["cell"] + _BYTES["user"] * scenario.most_users
+        )
+        size += left[point] * (_BYTES["drop"] + per_cell * scenario.cells)
+    free = shutil.disk_usage(next(p for p in [out, *out.absolute().parents] if p.exists())).free
+    most = "at most " if study.spec.precision else ""
+    points = len(study.points)
+    yield (
+        f"{points:,} point{'s' * (points != 1)} of {most}{study.drops:,} drops: "
+        f"{most}{points * study.drops:,} drops, {sum(left.values()):,} of them still to run."
+    )
+    yield f"Disk needed: about {decimal(size)} in {out}, where {decimal(free)} are free."

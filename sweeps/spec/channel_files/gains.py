@@ -1,0 +1,220 @@
+"""A file of gains as the engine takes it: checked whole, then read batch by batch."""
+
+import hashlib
+import math
+import os
+import zlib
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from analysis.store.durable import new_file
+from ofdma import limits
+from ofdma.numerics.arrays import Array, Flags, Floats, Ints
+from ofdma.radio import external_gains
+from sweeps.errors import SpecError
+from sweeps.spec.channel_files import axes, formats, serving
+from sweeps.spec.channel_files.survey import Survey
+from sweeps.spec.keys import DIMS, ChannelFile
+
+if TYPE_CHECKING:
+    from ofdma.drop import Drop
+
+_BLOCK_VALUES = 2**22
+_UNREADABLE = (OSError, ValueError, RuntimeError, EOFError, zlib.error)
+
+
+class GainFile:
+    """`check` reads every gain, so that a bad one stops the launch before any work is done."""
+
+    identity: str
+    survey: Survey
+
+    def __init__(self, source: ChannelFile) -> None:
+        self.source = source
+        self.notices: list[str] = []
+        self._serving: Ints | None = None
+        try:
+            self._stamp = self._now()
+            contents = formats.open_file(source.path)
+            self.layout = axes.choose(contents, source.variable, source.dims)
+            self.first_drop = int(contents.attrs.get("first_drop", 0))
+            self.drops, cells, users, sources, prbs = self.layout.sizes.values()
+            self.grouped = "cell" in self.layout.axes
+            self.shape = (cells if self.grouped else sources, users, sources, prbs)
+            self._require_sound_shape()
+            self.unit = self._unit()
+            self._order = self._source_order(contents)
+            if not self.grouped:
+                self._serving = serving.stated(
+                    contents, self.layout, source.serving, self._strongest, self._notice
+                )
+            elif source.serving:
+                raise ValueError("it has a cell axis, so `serving` has no effect. Remove one")
+        except _UNREADABLE as error:
+            raise self._refusal(error) from None
+
+    @property
+    def association(self) -> str:
+        return "each joins its strongest" if self._serving is None else "by its serving variable"
+
+    def _refusal(self, error: Exception) -> SpecError:
+        problem = getattr(error, "strerror", None) or error
+        return SpecError(f"{self.source.where}: {self.source.path}: {problem}")
+
+    def _notice(self, text: str) -> None:
+        self.notices.append(f"{self.source.path.name}: {text}")
+
+    def _now(self) -> tuple[int, int]:
+        status = self.source.path.stat()
+        return status.st_size, status.st_mtime_ns
+
+    def _require_sound_shape(self) -> None:
+        external_gains.check_shape(self.shape)
+        if self.drops == 0:
+            raise ValueError("it has no drops")
+        if not self.grouped and "drop" not in self.layout.axes:
+            raise ValueError("it needs a drop axis or a cell axis")
+        if self.shape[3] > limits.MAX_PRBS:
+            raise ValueError(
+                f"it has {self.shape[3]} PRBs, and the limit is {limits.MAX_PRBS}. If those are "
+                "subcarriers, keep one for each PRB"
+            )
+
+    def _unit(self) -> str:
+        variable, unit = self.layout.variable, self.source.unit
+        if variable.dtype.kind == "c":
+            if unit not in (None, "linear"):
+                raise ValueError(f"its values are complex amplitudes, not {unit}. Remove `unit`")
+            return "amplitude"
+        stated = str(variable.attrs.get("units", "")).strip()
+        labels = {"db": "db", "decibel": "db", "loss_db": "loss_db", "linear": "linear"}
+        labelled = labels.get(stated.lower().removesuffix("s"))
+        if stated.lower() in ("dbm", "dbw", "w", "mw"):
+            self._notice(f"Warning: its units are {stated}, those of a power and not of a gain.")
+        if unit and labelled not in (None, unit) and (labelled, unit) != ("db", "loss_db"):
+            raise ValueError(f"its units are {stated}, but the spec says {unit}")
+        if not (unit := unit or labelled):
+            raise ValueError("its values are real, so `channel` needs unit: linear, db or loss_db")
+        return unit
+
+    def _source_order(self, contents: formats.Contents) -> list[int] | slice:
+        """Source cells are put in the order of the cells, where the file labels both."""
+        cells, sources = (axes.labels_of(contents, self.layout, dim) for dim in DIMS[1:4:2])
+        if cells and sources and cells != sources and len({*cells} & {*sources}) == len(cells):
+            return [sources.index(cell) for cell in cells]
+        if cells and sources and cells != sources:
+            self._notice("Warning: its cells and source cells have other labels; order is used.")
+        return slice(None)
+
+    def _strongest(self) -> Ints:
+        return serving.strongest(self._linear(self.layout.read(next(self.blocks())))[:, 0])
+
+    def blocks(self) -> Iterator[range]:
+        size = max(1, _BLOCK_VALUES // math.prod(list(self.layout.sizes.values())[1:]))
+        return (range(self.drops)[first : first + size] for first in range(0, self.drops, size))
+
+    def _linear(self, raw: Array) -> Floats:
+        with np.errstate(over="ignore", invalid="ignore"):
+            if self.unit == "amplitude":
+                real, imaginary = (part.astype(np.float64) for part in (raw.real, raw.imag))
+                values = np.ascontiguousarray(real * real + imaginary * imaginary)
+            else:
+                values = np.ascontiguousarray(raw, np.float64)
+            if self.unit.endswith("db"):
+                values = 10 ** (values / (10 if self.unit == "db" else -10))
+        return values[:, :, :, self._order]
+
+    def check(self, users: list[int] | None) -> None:
+        """`users` is how many of each cell's slots the spec uses, if it says."""
+        self._used = np.arange(self.shape[1]) < np.array(users or [self.shape[1]])[:, None]
+        self.survey = Survey(self.layout, self.unit)
+        digest = hashlib.sha256(repr((self.shape, self.first_drop)).encode())
+        try:
+            for drops in self.blocks():
+                gain = self._linear(raw := self.layout.read(drops))
+                with np.errstate(over="ignore"):
+                    digest.update(gain.astype(np.float32).tobytes())
+                blank = ((raw == 0) | np.isnan(raw)).all(axis=(3, 4))
+                cell = self._check_block(drops, gain, blank, required=users is not None)
+                digest.update(b"" if self.grouped else cell.astype("<i4").tobytes())
+        except _UNREADABLE as error:
+            raise self._refusal(error) from None
+        self.identity = f"gains with sha256 {digest.hexdigest()[:16]}"
+        if not self.grouped:
+            self.shape = (self.shape[0], max(1, int(self.survey.most.max())), *self.shape[2:])
+        for text in self.survey.warnings(empty_is_expected=users is not None):
+            self.notices.append(f"Warning: {self.source.path.name}: {text}")
+        if self.grouped and users is None and self.survey.fewest < self.shape[1]:
+            self._notice(
+                f"Users with no gains are padding, which leaves {self.survey.fewest} to "
+                f"{self.survey.most.max()} users a cell."
+            )
+
+    def _check_block(self, drops: range, gain: Floats, blank: Flags, required: bool) -> Ints:
+        """Returns the cell of each user of the drops."""
+        used = np.broadcast_to(self._used, gain.shape[1:3])
+        present = used & ~np.isnan(gain).all(axis=(3, 4))
+        flat = gain.reshape(len(drops), -1, *gain.shape[3:])
+        if self.grouped:
+            cell = np.where(present, np.arange(len(used))[:, None], serving.NOBODY)
+        else:
+            cell = self._cells_of(drops, flat)[:, None]
+            present = cell != serving.NOBODY
+        checked = np.where((used if required else present)[..., None, None], gain, 0)
+        cell, sound = cell.reshape(flat.shape[:2]), checked.reshape(flat.shape)
+        try:
+            names = DIMS if self.grouped else ("drop", *DIMS[2:])
+            external_gains.check_gains(checked if self.grouped else sound, names, drops.start)
+        except ValueError as error:
+            incomplete = ". Was it written to its end?" * ("missing" in str(error))
+            raise ValueError(f"{error}{incomplete}") from None
+        self.survey.add(drops.start, sound, cell, blank.reshape(cell.shape), ~used.ravel())
+        return cell
+
+    def _cells_of(self, drops: range, gain: Floats) -> Ints:
+        if self._serving is None:
+            return serving.strongest(gain)
+        absent = np.isnan(gain).all(axis=(2, 3))
+        return np.where(absent, serving.NOBODY, self._serving[drops.start : drops.stop])
+
+    def usable_drops(self, wanted: int | None) -> int:
+        if wanted is not None and wanted > self.drops:
+            raise SpecError(
+                f"{self.source.where}: drops is {wanted:,}, but {self.source.path} has "
+                f"{self.drops:,}. Lower it, or leave it out to use them all"
+            )
+        return wanted or self.drops
+
+    def read(self, drops: range) -> Floats:
+        """Linear gain[drop, cell, user, source_cell, prb], with NaN where a cell has no user."""
+        if self._now() != self._stamp:
+            raise OSError(f"{self.source.path} was changed during the launch")
+        gain = self._linear(self.layout.read(drops))
+        if not self.grouped:
+            return serving.by_cell(gain[:, 0], self._cells_of(drops, gain[:, 0]), self.shape[1])
+        return gain if self._used.all() else np.where(self._used[..., None, None], gain, np.nan)
+
+    def whereabouts(self, results: Path) -> dict[str, Any]:
+        source = self.source
+        return {
+            "file": str(source.path),
+            "from_results": os.path.relpath(source.path, results),
+            **{key: getattr(source, key) for key in ("unit", "variable", "dims", "serving")},
+        }
+
+
+def save(drop: "Drop", number: int, path: Path) -> None:
+    """One drop's linear gains. netCDF also keeps its number, for the other random streams."""
+    import xarray as xr
+
+    gain = np.where(np.isnan(drop.target_kbps)[..., None, None], np.nan, drop.gain)
+    with new_file(path) as partial:
+        if path.suffix.lower() == ".npy":
+            with partial.open("wb") as file:
+                np.save(file, gain[None])
+        else:
+            data = xr.Dataset({"gain": (DIMS, gain[None], {"units": "linear"})})
+            data.assign_attrs(first_drop=number).to_netcdf(partial, engine="netcdf4")

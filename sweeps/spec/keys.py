@@ -1,0 +1,198 @@
+"""A study as its spec describes it, with the command line's options laid over."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import yaml
+
+from analysis.errors import suggestion
+from ofdma import limits
+from ofdma.own_code import Named, named
+from ofdma.scenario import DEFAULTS
+from ofdma.variables import RECORDS, recorded
+from sweeps.errors import SpecError
+from sweeps.spec import values
+from sweeps.spec.document import Item, parse, read_text
+from sweeps.spec.values import MAX_POINTS, Setting
+
+SHIPPED = Path(__file__).parents[1] / "specs"
+DEFAULT_DROPS = 1000
+_OPTIONS = ("seed", "drops", "record")
+_KEYS = (*_OPTIONS, "parameters", "cases", "precision", "channel", "files")
+DIMS = ("drop", "cell", "user", "source_cell", "prb")
+
+Source = str | PathLike[str] | Mapping[str, Any] | None
+
+
+class Precision(NamedTuple):
+    metric: str
+    half_width: float
+    min_drops: int
+
+
+class ChannelFile(NamedTuple):
+    path: Path
+    where: str
+    unit: str | None = None
+    variable: str | None = None
+    dims: list[str] | None = None
+    serving: str | None = None
+
+
+@dataclass(frozen=True)
+class Spec:
+    name: str
+    text: str
+    folder: Path  # where the spec's own files are
+    seed: int
+    drops: int | None  # if stated
+    record: str
+    cases: list[dict[str, Setting]]  # each complete, with `parameters` laid under it
+    precision: Precision | None
+    channel: ChannelFile | None
+    files: list[str]  # that own code needs, beyond those that it is seen to read
+    functions: dict[str, Named]  # that were given as objects
+
+
+def load(source: Source, assignments: Sequence[Item] | Mapping[str, Any] = ()) -> Spec:
+    """Read and check a spec. An assignment overrides its key wherever that stands."""
+    functions: dict[str, Named] = {}
+    if isinstance(assignments, Mapping):
+        texts = {key: as_yaml(value, functions) for key, value in assignments.items()}
+        assignments = [parse(text, "launch()", key, lines=False) for key, text in texts.items()]
+    if isinstance(source, Mapping):
+        name, text, folder = "sweep", as_yaml(source, functions), Path.cwd()
+    else:
+        path = SHIPPED / "quickstart.yaml" if source is None else Path(source).expanduser()
+        name = path.name if path.parent == SHIPPED else str(path)
+        text, folder = read_text(path), path.absolute().parent
+    root = parse(text, name, lines=not isinstance(source, Mapping))
+    for key, item in root.fields().items():
+        if key in DEFAULTS:
+            raise item.error(f"{key} is a parameter. Indent it under `parameters:`")
+    top = root.fields(_KEYS)
+    overrides: dict[str, Setting] = {}
+    for k, item in enumerate(assignments):
+        if item.key in (earlier.key for earlier in assignments[:k]):
+            raise item.error(f"{item.key} is given twice. For an axis, write {item.key}=a,b")
+        if item.key in _OPTIONS:
+            top[item.key] = item
+        else:
+            overrides[item.key] = parameter(item)
+    return Spec(
+        name=name,
+        text=text,
+        folder=folder,
+        seed=values.whole(top["seed"], 0, limits.MAX_SEED) if "seed" in top else 1,
+        drops=values.whole(top["drops"], 1, limits.MAX_DROPS) if "drops" in top else None,
+        record=values.choice(top["record"], RECORDS) if "record" in top else "drop",
+        cases=_cases(root, top, overrides),
+        precision=_precision(top["precision"]) if "precision" in top else None,
+        channel=_channel(top["channel"], folder) if "channel" in top else None,
+        files=_texts(top["files"]) if "files" in top else [],
+        functions=functions,
+    )
+
+
+def _texts(item: Item) -> list[str]:
+    return [element.text() for element in (item.elements() if item.is_list else [item])]
+
+
+def as_yaml(value: Any, functions: dict[str, Named]) -> str:
+    """Python values, including ranges and NumPy's, as the text of a spec.
+
+    A function becomes its name, and is added to `functions`.
+    """
+
+    def plain(value: Any) -> Any:
+        if isinstance(value, Mapping):
+            return {plain(key): plain(entry) for key, entry in value.items()}
+        if isinstance(value, list | tuple | range):
+            return [plain(element) for element in value]
+        if callable(value) or isinstance(value, Named):
+            name = named(value) if callable(value) else value
+            if functions.setdefault(str(name), name).function != name.function:
+                raise SpecError(
+                    f"two different functions are called {name}. Give each a name of its own, "
+                    'like function.__name__ = "greedy"'
+                )
+            return str(name)
+        if isinstance(value, PathLike):
+            return str(value)
+        return value.tolist() if hasattr(value, "tolist") else value
+
+    return yaml.safe_dump(plain(value), sort_keys=False, default_flow_style=None)
+
+
+def parameter(item: Item) -> Setting:
+    if item.key in _KEYS:
+        raise item.error(f"{item.key} is no parameter. It belongs at the top level of the spec")
+    if item.key not in DEFAULTS:
+        raise item.error(f"unknown parameter `{item.key}`; {suggestion(item.key, DEFAULTS)}")
+    return values.setting(item)
+
+
+def _cases(
+    root: Item, top: dict[str, Item], overrides: dict[str, Setting]
+) -> list[dict[str, Setting]]:
+    def settings(item: Item) -> dict[str, Setting]:
+        return {key: parameter(entry) for key, entry in item.fields().items()}
+
+    base = settings(top["parameters"]) if "parameters" in top else {}
+    listed = top["cases"].elements() if "cases" in top else []
+    cases, points = [], 0
+    for own in map(settings, listed) if listed else [{}]:
+        cases.append(base | own | overrides)
+        points += math.prod(len(setting.values) for setting in cases[-1].values())
+        if points > MAX_POINTS:
+            raise top.get("cases", top.get("parameters", root)).error(
+                f"the sweep has at least {points:,} points, and the limit is {MAX_POINTS:,}. "
+                "Shorten an axis, or list the combinations that you need under `cases`"
+            )
+    return cases
+
+
+def _required(item: Item, known: tuple[str, ...], example: str) -> dict[str, Item]:
+    """The fields of a mapping whose first two keys must be there."""
+    fields = item.fields(known)
+    if not set(known[:2]) <= fields.keys():
+        raise item.error(f"{item.key} needs {known[0]} and {known[1]}, like {example}")
+    return fields
+
+
+def _precision(item: Item) -> Precision:
+    fields = _required(item, Precision._fields, "{metric: dropped_users, half_width: 0.01}")
+    if (half_width := values.number(fields["half_width"])) <= 0:
+        raise fields["half_width"].error(f"half_width is {half_width}, but it must be above 0")
+    least = (
+        values.whole(fields["min_drops"], 2, limits.MAX_DROPS) if "min_drops" in fields else 1000
+    )
+    return Precision(values.choice(fields["metric"], [*recorded("drop")]), float(half_width), least)
+
+
+def _channel(item: Item, folder: Path) -> ChannelFile:
+    fields = item.fields(("file", "unit", "variable", "dims", "serving"))
+    if "file" not in fields:
+        raise item.error("channel needs a file, like {file: gains.nc, unit: linear}")
+    unit = fields.get("unit")
+    return ChannelFile(
+        path=folder / Path(fields["file"].text()).expanduser(),
+        where=item.where,
+        unit=values.choice(unit, ["linear", "db", "loss_db"]) if unit else None,
+        dims=_dims(fields["dims"]) if "dims" in fields else None,
+        **{key: fields[key].text() for key in ("variable", "serving") if key in fields},
+    )
+
+
+def _dims(item: Item) -> list[str]:
+    texts = [
+        "_" if element.text() == "1" else values.choice(element, (*DIMS, "_"))
+        for element in item.elements()
+    ]
+    if any(texts.count(dim) > 1 for dim in DIMS) or not {"user", "source_cell"} <= set(texts):
+        raise item.error("dims needs user and source_cell, and no name twice")
+    return texts
