@@ -32,6 +32,8 @@ setup_commands:
   - test -x ~/ofdma-sweep/venv/bin/pip || python3 -m venv ~/ofdma-sweep/venv
   # Ray's launcher needs the "default" extra on the head.
   - ~/ofdma-sweep/venv/bin/pip install --quiet ~/ofdma-sweep/source 'ray[default]'
+  # pip would keep an installed copy that has the same version number.
+  - ~/ofdma-sweep/venv/bin/pip install --quiet --force-reinstall --no-deps ~/ofdma-sweep/source
   # `ray exec` and `ray down` look for `ray` on the PATH of a login shell.
   - grep -qs ofdma-sweep/venv ~/.bashrc || echo 'export PATH=~/ofdma-sweep/venv/bin:$PATH' >> ~/.bashrc
 

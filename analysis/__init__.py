@@ -7,14 +7,15 @@ import os
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-# Shards never change, so HDF5's locks protect nothing, and on NFS they fail.
+# Our own files are opened without HDF5's locks, which fail on NFS. This spares the user's too.
 os.environ.setdefault("HDF5_USE_FILE_LOCKING", "FALSE")
 
 if TYPE_CHECKING:
     from analysis.statistics.distributions import cdf, quantiles
     from analysis.statistics.outages import capacity, outage
     from analysis.statistics.summary import compare, summarize
-    from analysis.store.dataset import export, open_results
+    from analysis.store.dataset import open_results
+    from analysis.store.exporting import export
     from analysis.store.merging import merge
     from analysis.views.plots import plot_cdf, plot_comparison, plot_curves
     from analysis.views.report import report
@@ -37,6 +38,7 @@ __all__ = [
 
 _MODULES = [
     "store.dataset",
+    "store.exporting",
     "statistics.summary",
     "statistics.distributions",
     "statistics.outages",

@@ -10,8 +10,8 @@ import numpy as np
 import ray
 
 from cluster import shared_memory
-from cluster.fused import Outcome
 from cluster.memory import keep_freed_memory
+from cluster.outcome import Outcome
 from ofdma.network import hub
 from ofdma.network.base_station import BaseStations
 from ofdma.network.batch import Batch

@@ -1,21 +1,15 @@
 """The `fused` engine: one Ray task holds all the base stations of a batch."""
 
 import time
-from typing import Any, NamedTuple
+from typing import Any
 
 import ray
 
 from cluster.memory import keep_freed_memory
 from cluster.nodes import pinned
+from cluster.outcome import Outcome
 from ofdma.network.batch import Batch
-from ofdma.network.metrics import Metrics
 from ofdma.simulation import run_fused
-
-
-class Outcome(NamedTuple):
-    results: list[list[Metrics]]  # by job and scenario
-    seconds: float  # of computing
-    transport: str  # "direct", "shared memory" or "calls"
 
 
 def _run(batch: Batch) -> Outcome:

@@ -4,12 +4,15 @@ Left to itself, Ray listens on the LAN, looks up its address through a public re
 cloud metadata services where it is. All of that is switched off here.
 """
 
+import atexit
 import logging
 import os
+import re
 import secrets
 import site
 import socket
 import tempfile
+import threading
 from collections.abc import Callable, Iterator
 from contextlib import chdir, contextmanager, suppress
 from pathlib import Path
@@ -19,14 +22,17 @@ from unittest import mock
 import psutil
 import ray
 from ray._private import ray_constants, services
-from ray._private.utils import read_ray_address
-from ray._raylet import AuthenticationTokenLoader  # type: ignore[attr-defined]
+from ray._private.utils import get_num_cpus, read_ray_address
+from ray._raylet import AuthenticationTokenLoader, Config  # type: ignore[attr-defined]
 from ray.exceptions import AuthenticationError
 
-from cluster import cleanup
+from cluster import cleanup, jobs
 from cluster.addresses import host_and_port
 from cluster.errors import ClusterError
 from ofdma.__main__ import hiding_file
+
+PRIVATE = re.compile(r"/ofdma-\w{8}/session_")
+"""Found in the paths of a launch's own Ray."""
 
 _PATIENCE_S = 5
 _LONGEST_FOLDER = 39
@@ -51,8 +57,8 @@ def session(
         yield
         return
     found = _find(address, notice) if join or address else None
-    if not found and cpus and cpus > (here := os.cpu_count() or 1):
-        notice(f"This machine has {here} CPUs, so the launch plans for {here}, not {cpus}.")
+    if not found and cpus and cpus > (here := _allowed_cpus()):
+        notice(f"This process may use {here} CPUs, so the launch plans for {here}, not {cpus}.")
         cpus = here
     folder = tempfile.gettempdir()
     short = len(os.fsencode(folder)) + len("/ofdma-12345678") <= _LONGEST_FOLDER
@@ -65,41 +71,77 @@ def session(
                 if found:
                     _join(found, Path(scratch))
                 else:
-                    _start(cpus, Path(scratch))
+                    _start(
+                        cpus or max(1, min(_allowed_cpus(), int(get_num_cpus(True)))), Path(scratch)
+                    )
             finally:
                 started = set(psutil.Process().children()) - others
             with cleanup.watching(scratch, started):
                 yield
         finally:
             family = cleanup.family_of(started)
-            ray.shutdown()
+            briefly(ray.shutdown)
             AuthenticationTokenLoader.instance().reset_cache()
             cleanup.end(family)
+
+
+def _allowed_cpus() -> int:
+    """Ray knows of quotas, but not of the affinity by which Slurm and taskset confine a job."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def briefly(step: Callable[[], None]) -> None:
+    """Make a call to Ray that blocks if the head is gone, and wait for it only so long."""
+    thread = threading.Thread(target=step, daemon=True)
+    thread.start()
+    thread.join(_PATIENCE_S)
+    if thread.is_alive():
+        atexit.unregister(ray.shutdown)
+
+
+def _heads_of_local_nodes() -> set[str]:
+    """Of this user's raylets, wherever their folders are, but for other launches' private ones."""
+    heads: set[str] = set()
+    for process in psutil.process_iter(["name", "cmdline", "uids"]):
+        words = process.info["cmdline"] or []
+        ours = process.info["name"] == "raylet" and process.info["uids"].real == os.getuid()
+        if ours and not PRIVATE.search(" ".join(words)):
+            heads.update(w.partition("=")[2] for w in words if w.startswith("--gcs-address="))
+    return heads
+
+
+def _answers(address: str) -> bool:
+    with suppress(ClusterError):
+        probe(address)
+        return True
+    return False
 
 
 def _find(address: str | None, notice: Callable[[str], None]) -> str | None:
     named = address or os.environ.get("RAY_ADDRESS")
     if named and named != "auto":
-        _probe(named)
+        probe(named)
         return named
-    if running := read_ray_address():
-        with suppress(ClusterError):
-            _probe(running)
-            return running
+    if (latest := read_ray_address()) and _answers(latest):
+        return latest
+    if len(others := sorted(filter(_answers, _heads_of_local_nodes()))) > 1:
+        raise ClusterError(f"several Ray clusters run here: {', '.join(others)}. Give --address")
+    if others:
+        return others[0]
     if named:
         raise ClusterError("the address is `auto`, but no Ray cluster runs on this machine")
     notice("No Ray cluster is named or running, so this launch starts one on this machine.")
     return None
 
 
-def _probe(address: str) -> None:
+def probe(address: str, patience_s: float | None = None) -> None:
     """Fail in seconds where Ray would retry for minutes: its head answers an HTTP/2 greeting."""
     try:
         head = host_and_port(address)
     except ValueError as error:
         raise ClusterError(f"the {error}") from None
     try:
-        with socket.create_connection(head, _PATIENCE_S) as line:
+        with socket.create_connection(head, patience_s or _PATIENCE_S) as line:
             if os.environ.get("RAY_USE_TLS", "0").lower() not in ("1", "true"):
                 line.sendall(b"PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n" + b"\0\0\0\x04\0\0\0\0\0")
                 if line.recv(9)[3:4] != b"\x04":
@@ -118,11 +160,13 @@ def _join(address: str, scratch: Path) -> None:
                 f"this machine is not a node of the cluster at {address}. Launch on its head, or "
                 f"first run `ray start --address {address} --num-cpus 0` here"
             )
-        _init(scratch, {}, address=address)
+        _init(scratch, jobs.environment(), address=address)
     except AuthenticationError:
         raise ClusterError(
             f"the cluster at {address} needs another authentication token. Copy ~/.ray/auth_token "
-            "from its head, or set RAY_AUTH_TOKEN to that file's content"
+            "from its head, or set RAY_AUTH_TOKEN to that file's content. Before Ray 2.61, also "
+            "set "
+            "RAY_AUTH_MODE=token"
         ) from None
     except ClusterError:
         raise
@@ -132,11 +176,12 @@ def _join(address: str, scratch: Path) -> None:
         ) from error
 
 
-def _start(cpus: int | None, scratch: Path) -> None:
+def _start(cpus: int, scratch: Path) -> None:
     # With this file in their home, Ray's processes ask no cloud who they are.
     (scratch / "ray_bootstrap_config.yaml").write_text("{}")
     private = {
         "HOME": str(scratch),
+        "RAY_AUTH_MODE": "token",  # the default only from Ray 2.61
         "RAY_AUTH_TOKEN": secrets.token_hex(32),
         # What workers would have found in the real home.
         "PYTHONUSERBASE": site.getuserbase(),
@@ -162,4 +207,5 @@ def _init(scratch: Path, environment: dict[str, str], **options: Any) -> None:
         mock.patch("ray._private.worker.listen_error_messages"),
         chdir(scratch),
     ):
+        Config.initialize("")  # reads the environment again
         ray.init(logging_level=logging.CRITICAL, log_to_driver=False, **options)

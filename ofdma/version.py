@@ -10,8 +10,10 @@ MODEL_VERSION = 1
 
 @cache
 def source_hash() -> str:
-    """A digest of this package's source: equal on two machines only if they run the same code."""
-    digest = hashlib.sha256()
-    for path in sorted(Path(__file__).parent.rglob("*.py")):
+    """A digest of the source that workers run: equal on two machines only if they run the same
+    code.
+    """
+    digest, here = hashlib.sha256(), Path(__file__).parent
+    for path in sorted([*here.rglob("*.py"), *here.with_name("cluster").glob("*.py")]):
         digest.update(path.read_bytes())
     return digest.hexdigest()[:12]

@@ -6,6 +6,7 @@ import sys
 import warnings
 from collections.abc import Callable
 from contextlib import redirect_stderr
+from pathlib import Path
 from typing import Annotated, Any, TextIO
 
 import typer
@@ -56,12 +57,17 @@ class _Unfailing:
         return len(text)
 
 
+def _at_home(value: Any) -> Any:
+    """A shell leaves the ~ of --out=~/results as it is."""
+    return value.expanduser() if isinstance(value, Path) else value
+
+
 def _with_exit_codes(command: Callable[..., None]) -> Callable[..., None]:
     @functools.wraps(command)
     def guarded(**arguments: Any) -> None:
         try:
             with redirect_stderr(_Unfailing(sys.stderr)):
-                command(**arguments)
+                command(**{name: _at_home(value) for name, value in arguments.items()})
             sys.stdout.flush()
         except BrokenPipeError as error:
             if getattr(error, "__notes__", None):  # a launch's, which it did not finish

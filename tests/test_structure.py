@@ -32,7 +32,7 @@ def imports_of(package):
     [
         ("ofdma", "numpy numba scipy networkx pydantic"),
         ("cluster", "ofdma ray numpy psutil"),
-        ("analysis", "xarray netCDF4 dask scipy matplotlib numpy pandas"),
+        ("analysis", "h5py h5netcdf xarray netCDF4 dask scipy matplotlib numpy pandas"),
     ],
 )
 def test_a_package_imports_only_what_its_job_needs(package, allowed):

@@ -9,15 +9,13 @@ from pathlib import Path
 from typing import Any
 
 import dask.array
-import netCDF4
 import numpy as np
 import pandas as pd
 import xarray as xr
-from xarray.backends.netCDF4_ import NETCDF4_PYTHON_LOCK
 
 from analysis.errors import ResultsError
 from analysis.store import shards
-from analysis.store.durable import new_file
+from analysis.store.exporting import open_exported
 from analysis.store.folder import Folder
 from analysis.store.shards import INNER_DIMS, Array
 
@@ -61,9 +59,9 @@ def open_results(path: str | PathLike[str], *, grid: bool | None = None) -> xr.D
     >>> open_results("study")["dropped_users"].dims
     ('max_prbs', 'drop')
     """
-    if Path(path).is_file():
-        return _open_file(Path(path))
-    folder = Folder(Path(path))
+    if (path := Path(path).expanduser()).is_file():
+        return _indexed(open_exported(path))
+    folder = Folder(path)
     warn_of_damage(folder)
     return dataset_of(folder, grid)
 
@@ -189,60 +187,3 @@ def _lazy(values: _Values) -> Any:
         meta=np.empty((0,) * values.ndim, values.dtype),
         fancy=False,
     )
-
-
-def _open_file(path: Path) -> xr.Dataset:
-    try:
-        # Without an index at first, or every drop's number would be read into memory.
-        dataset = xr.open_dataset(path, engine="netcdf4", chunks={}, create_default_indexes=False)
-    except (OSError, ValueError) as error:
-        raise ResultsError(
-            f"{path} is neither a results folder nor a netCDF file ({error})"
-        ) from None
-    if "drop" not in dataset.dims or "model_version" not in dataset.attrs:
-        raise ResultsError(f"{path} is no export of a sweep. For a shard, give its results folder")
-    drop = dataset["drop"].data
-    counted = drop[0].compute() == 0 and bool((drop[1:] - drop[:-1] == 1).all())
-    # String coordinates keep their stored width as an encoding, which would cut longer ones later.
-    dataset = dataset.drop_encoding()
-    coords = {
-        name: one.variable.compute() for name, one in dataset.coords.items() if name != "drop"
-    }
-    drops = pd.RangeIndex(len(drop)) if counted else np.asarray(drop)
-    data = {name: values.variable for name, values in dataset.data_vars.items()}
-    return _indexed(xr.Dataset(data, {**coords, "drop": drops}, dataset.attrs))
-
-
-def export(dataset: xr.Dataset, path: str | PathLike[str]) -> None:
-    """Write one compressed netCDF file that `open_results` and plain xarray both read.
-
-    Parameters
-    ----------
-    dataset : xarray.Dataset
-        From `open_results`, or a selection of one.
-    path : path
-        It must not exist.
-
-    Examples
-    --------
-    >>> import sweeps
-    >>> dataset = sweeps.launch({"drops": 50, "parameters": {"max_prbs": [1, 2]}}, "study")
-    >>> export(dataset, "study.nc")
-    >>> open_results("study.nc").sizes["drop"]
-    50
-    """
-    plain = dataset.reset_index("point") if "point" in dataset.dims else dataset
-    plain = plain.drop_vars("drop").drop_encoding()
-    encoding = {
-        name: {"zlib": True, "complevel": 1, "shuffle": values.dtype != np.float64}
-        | ({"chunksizes": values.data.chunksize} if values.chunks else {})
-        for name, values in plain.data_vars.items()
-    }
-    drops = dataset.indexes["drop"]
-    with new_file(Path(path)) as partial:
-        plain.to_netcdf(partial, engine="netcdf4", encoding=encoding)
-        with NETCDF4_PYTHON_LOCK, netCDF4.Dataset(partial, "a") as file:
-            size = min(len(drops), BLOCK_VALUES)
-            numbers = file.createVariable("drop", "i8", ("drop",), "zlib", chunksizes=[size])
-            for first in range(0, len(drops), size):
-                numbers[first : first + size] = drops[first : first + size].to_numpy()

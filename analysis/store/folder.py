@@ -34,7 +34,7 @@ class Folder:
     """The folder as it was when this was made. It is safe to read while a launch writes."""
 
     def __init__(self, path: Path) -> None:
-        self.path = path.absolute()
+        self.path = (path := path.expanduser()).absolute()
         if not (path / MANIFEST).is_file():
             problem = f"has no {MANIFEST}" if path.exists() else "does not exist"
             raise ResultsError(f"{path} {problem}. Give the folder that a launch wrote (its --out)")

@@ -3,6 +3,7 @@
 import math
 import os
 import shutil
+import warnings
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
@@ -41,18 +42,29 @@ def merge(sources: Sequence[str | PathLike[str]], out: str | PathLike[str]) -> N
     >>> Path("merged/manifest.json").exists()
     True
     """
-    folders = [Folder(Path(source)) for source in sources]
+    folders, out = [Folder(Path(source)) for source in sources], Path(out).expanduser()
     if not folders:
         raise ResultsError("there is nothing to merge. Name at least one folder")
-    everything = [*folders, Folder(Path(out))] if (Path(out) / MANIFEST).exists() else folders
+    everything = [*folders, Folder(out)] if (out / MANIFEST).exists() else folders
     for k, folder in enumerate(everything):
         folders[0].manifest.require_same(folder.manifest, str(folders[0].path), str(folder.path))
         for earlier in everything[:k]:
             require_same_allocators(earlier, folder.own_allocators())
             _require_same_behaviour(earlier, folder)
+    versions = {
+        one.versions.get("scipy")
+        for f in everything
+        if f.points_using("optimal")
+        for one in f.launches
+    }
+    if len(versions) > 1:
+        listed = " and ".join(sorted(map(str, versions)))
+        warnings.warn(
+            f"the results of optimal are from SciPy {listed}, and can depend on it", stacklevel=2
+        )
     trusted = {name: about for one in everything for name, about in one.own_allocators().items()}
 
-    with writing(Path(out), folders[0].manifest, str(folders[0].path)) as writer:
+    with writing(out, folders[0].manifest, str(folders[0].path)) as writer:
         writer.set_damaged_aside()
         for folder in folders:
             warn_of_damage(folder)

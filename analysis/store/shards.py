@@ -4,15 +4,16 @@ Its name ends in a digest of its bytes, so damage shows before HDF5 parses anyth
 """
 
 import hashlib
+import threading
 from collections.abc import Iterator, Mapping
 from functools import lru_cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import h5py
 import netCDF4
 import numpy as np
 from numpy.typing import NDArray
-from xarray.backends.netCDF4_ import NETCDF4_PYTHON_LOCK
 
 from analysis.store.durable import new_file
 
@@ -21,7 +22,8 @@ Array = NDArray[Any]
 INNER_DIMS = {"drop": (), "cell": ("cell",), "user": ("cell", "user")}
 """The dimensions of a variable within a drop, by its record level."""
 
-NETCDF_LOCK = NETCDF4_PYTHON_LOCK
+NETCDF_LOCK = threading.Lock()
+"""netCDF4 takes one thread at a time."""
 
 _CHUNK_VALUES = 8192
 _DIGITS = 16
@@ -126,33 +128,37 @@ def _digest(path: Path, size: int, changed: int) -> str:
         return hashlib.file_digest(file, "sha256").hexdigest()[:_DIGITS]
 
 
+def open_hdf5(path: Path) -> h5py.File:
+    """For reading, with no file lock."""
+    try:
+        return h5py.File(path, "r", locking=False)
+    except OSError as error:
+        if "locking flag" not in str(error):
+            raise
+        return h5py.File(path, "r")  # this process has it open already, with a lock
+
+
 @lru_cache(maxsize=32)
-def _opened(path: Path) -> netCDF4.Dataset:
-    """An open shard takes over a megabyte. It closes as it leaves the cache, under the lock."""
-    file = netCDF4.Dataset(path, keepweakref=True)
-    file.set_auto_maskandscale(False)
-    for variable in file.variables.values():
-        variable.set_var_chunk_cache(size=0)  # or each open shard keeps what was read from it
-    return file
+def _opened(path: Path) -> h5py.File:
+    """A shard closes once it has left the cache and its last reader is done."""
+    return open_hdf5(path)
 
 
 class Shard(NamedTuple):
-    """Reads one shard. netCDF4 takes one thread at a time."""
+    """Reads one shard. h5py, unlike netCDF4, may be used beside xarray's writing threads."""
 
     path: Path
 
     def read(self, name: str, rows: slice) -> Array:
-        with NETCDF_LOCK:
-            return np.asarray(_opened(self.path)[name][rows])
+        return np.asarray(_opened(self.path)[name][rows])
 
     def has(self, name: str) -> bool:
         """A shard lacks the variables that were added after it was written."""
-        with NETCDF_LOCK:
-            return name in _opened(self.path).variables
+        return name in _opened(self.path)
 
     def segments(self) -> Iterator[tuple[str, range, int]]:
         """Each segment's point, drops and first row. A launch reads no more, so none stays open."""
-        with NETCDF_LOCK, netCDF4.Dataset(self.path) as file:
+        with open_hdf5(self.path) as file:
             table, row = file["segments"][:].tolist(), 0
         for point, start, stop in table:
             yield f"{point:015x}", range(start, stop), row

@@ -1,39 +1,22 @@
 """Adding to a results folder. One process writes at a time, and no result is ever replaced."""
 
-import fcntl
 import time
-from collections.abc import Iterator, Mapping
+import warnings
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
 from analysis.errors import ResultsError
 from analysis.store import records, shards
 from analysis.store.durable import PARTIAL
 from analysis.store.folder import DAMAGED, LAUNCHES, MANIFEST, SHARDS, Folder
+from analysis.store.locking import held
 from analysis.store.records import Launch, Manifest
 from analysis.store.shards import Piece
 
-LOCK = ".lock"
 FLUSH_S = 10.0
 FLUSH_BYTES = 2**25
-
-
-def _try_lock(file: IO[str], kind: int) -> bool:
-    """The system drops a lock when its process dies, so a dead launch leaves no obstacle."""
-    try:
-        fcntl.flock(file, kind | fcntl.LOCK_NB)
-    except BlockingIOError:
-        return False
-    return True
-
-
-def is_busy(path: Path) -> bool:
-    try:
-        with (path / LOCK).open() as file:
-            return not _try_lock(file, fcntl.LOCK_SH)
-    except OSError:
-        return False
 
 
 def require_usable(path: Path) -> None:
@@ -67,8 +50,8 @@ def require_same_allocators(folder: Folder, given: Mapping[str, Mapping[str, Any
 class Writer:
     """Gathers results and writes a shard every few seconds. `folder` follows what is on disk."""
 
-    def __init__(self, folder: Folder) -> None:
-        self.folder = folder
+    def __init__(self, folder: Folder, check: Callable[[], None]) -> None:
+        self.folder, self._check = folder, check
         self._pieces: list[Piece] = []
         self._bytes = 0
         self._flushed = time.monotonic()
@@ -84,6 +67,7 @@ class Writer:
     def add_launch(self, launch: Launch) -> None:
         known = self.folder.launches
         if not (known and known[-1].asks_the_same(launch)):
+            self._check()
             number = _last_number(self.folder.path / LAUNCHES) + 1
             records.write(self.folder.path / LAUNCHES / f"{number:06}.json", launch)
             self.folder.add_launch(launch)
@@ -99,6 +83,7 @@ class Writer:
     def flush(self) -> None:
         self._flushed = time.monotonic()
         if self._pieces:
+            self._check()
             folder, self._number = self.folder, self._number + 1
             about = (folder.variables, vars(folder.manifest))
             try:
@@ -106,7 +91,7 @@ class Writer:
             except OSError as error:
                 raise OSError(
                     error.errno,
-                    f"cannot write to {folder.path}: {error.strerror}. Earlier shards are safe; "
+                    f"{error.strerror}. Earlier shards are safe; "
                     "mend this and run the same command again to go on",
                 ) from None
             self._pieces, self._bytes = [], 0
@@ -114,25 +99,20 @@ class Writer:
 
 
 @contextmanager
-def writing(path: Path, manifest: Manifest, source: str) -> Iterator[Writer]:
+def writing(
+    path: Path, manifest: Manifest, source: str, notice: Callable[[str], None] = warnings.warn
+) -> Iterator[Writer]:
     """Lock a folder, new or with the same manifest. What was added is saved on every way out."""
     require_usable(path)
     path.mkdir(parents=True, exist_ok=True)
-    with (path / LOCK).open("a") as lock:
-        patience = time.monotonic() + 1  # `is_busy` holds the lock for an instant
-        while not _try_lock(lock, fcntl.LOCK_EX):
-            if time.monotonic() > patience:
-                raise ResultsError(
-                    f"{path} is busy: another launch is writing to it. Wait, or use another --out"
-                )
-            time.sleep(0.05)
+    with held(path, notice) as check:
         if not (path / MANIFEST).exists():
             records.write(path / MANIFEST, manifest)
         folder = Folder(path)
         folder.manifest.require_same(manifest, str(path), source)
         for leftover in (path / SHARDS).glob(f".*{PARTIAL}"):
             leftover.unlink()
-        writer = Writer(folder)
+        writer = Writer(folder, check)
         try:
             yield writer
         finally:

@@ -58,7 +58,7 @@ def report(dataset: xr.Dataset, out: str | PathLike[str]) -> Path:
     >>> str(report(dataset, "report"))
     'report/index.html'
     """
-    folder = Path(out)
+    folder = Path(out).expanduser()
     folder.mkdir(parents=True, exist_ok=True)
     summary = summarize(dataset)
     sections = {

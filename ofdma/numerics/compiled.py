@@ -6,6 +6,7 @@ counting either: a kernel cannot allocate, and taking a row of an array costs no
 
 import fcntl
 import os
+import pickle
 import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
@@ -61,18 +62,60 @@ class Compiled:
 
     @cached_property
     def dispatcher(self) -> Any:
-        import numba
-
+        numba = import_numba()
         function, folder = self.py_func, cache_folder() if self._cached else None
-        before, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
-        try:
-            dispatcher = numba.njit(cache=folder is not None, **self._options)(function)
-        finally:
-            numba.config.CACHE_DIR = before
+        with _configured(CACHE_DIR=str(folder)):
+            try:
+                dispatcher = numba.njit(cache=folder is not None, **self._options)(function)
+            except RuntimeError:  # numba finds no room for a cache
+                dispatcher, folder = numba.njit(**self._options)(function), None
         if folder is not None:
+            _forgive(dispatcher._cache)
             lock = folder / f"{function.__module__}.{function.__name__}.lock"
             dispatcher.compile = _one_at_a_time(lock)(dispatcher.compile)
         return dispatcher
+
+
+@cache
+def import_numba() -> Any:
+    """Kernels rely on machine integers, so they are compiled even under NUMBA_DISABLE_JIT."""
+    os.environ.pop("NUMBA_DISABLE_JIT", None)
+    import numba
+
+    numba.config.DISABLE_JIT = False
+    return numba
+
+
+@contextmanager
+def _configured(**settings: Any) -> Iterator[None]:
+    config = vars(import_numba().config)
+    before = {name: config[name] for name in settings}
+    config.update(settings)
+    try:
+        yield
+    finally:
+        config.update(before)
+
+
+def _forgive(store: Any) -> None:
+    """A damaged entry of the cache is compiled again, and a full disk only loses the copy."""
+    load, save = store.load_overload, store.save_overload
+
+    def load_or_discard(*arguments: Any) -> Any:
+        try:
+            return load(*arguments)
+        except Exception:
+            with suppress(OSError):
+                Path(store._cache_file._index_path).unlink()
+            return None
+
+    store.load_overload, store.save_overload = load_or_discard, _or_nothing()(save)
+
+
+@contextmanager
+def _or_nothing() -> Iterator[None]:
+    with suppress(OSError, EOFError, pickle.UnpicklingError):
+        yield
 
 
 def kernel(function: Function) -> Function:

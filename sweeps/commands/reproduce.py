@@ -22,10 +22,11 @@ def reproduce(
     from sweeps.paper import claims, figures, toy
     from sweeps.paper.data import gather
     from sweeps.paper.verdicts import as_markdown, as_text, judge
+    from sweeps.run.launching import lasting
     from sweeps.run.options import Options
 
     with redirect_stdout(sys.stderr):
-        data = gather(out, drops, Options(cluster, address, engine, workers))
+        data = gather(out := lasting(out), drops, Options(cluster, address, engine, workers))
     toy.write_figures(out)
     figures.write_figures(data, out)
     table, ratios = judge(claims.CLAIMS, data), claims.weight_ratios(data)

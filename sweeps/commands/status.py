@@ -9,7 +9,7 @@ def status(path: arguments.Folder) -> None:
     """Show how far a sweep is, also while it runs."""
     from analysis.store import spans
     from analysis.store.folder import Folder
-    from analysis.store.writer import is_busy
+    from analysis.store.locking import is_busy
     from analysis.views.text_tables import describe
 
     running, folder = is_busy(path), Folder(path)

@@ -1,7 +1,9 @@
 """The launch loop: find what is missing, have it computed, store it."""
 
-from collections.abc import Mapping
-from contextlib import closing
+import operator
+import socket
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -12,9 +14,12 @@ from analysis.store.dataset import dataset_of
 from analysis.store.folder import DAMAGED, Folder
 from analysis.store.shards import Piece
 from analysis.store.writer import Writer, writing
+from cluster import jobs
+from cluster.outcome import Outcome
 from ofdma.network.batch import Batch
 from sweeps.errors import SpecError
-from sweeps.run.batches import Batcher
+from sweeps.run import libraries
+from sweeps.run.batches import Batcher, Task
 from sweeps.run.missing_drops import MissingDrops
 from sweeps.run.options import Options
 from sweeps.run.progress import Progress, notice
@@ -75,14 +80,19 @@ def launch(
     if len(stated) < sum(value is not None for _, value in given):
         raise SpecError("drops or seed is given twice, as an argument and in `set`")
     study = load_study(spec, stated)
-    return dataset_of(run(study, study.default_folder if out is None else Path(out), options))
+    return dataset_of(
+        run(study, study.default_folder if out is None else Path(out).expanduser(), options)
+    )
 
 
 def run(study: Study, out: Path, options: Options) -> Folder:
     for text in study.notices:
         notice(text)
-    with StopRequest() as stop, writing(out, study.manifest(), study.spec.name) as writer:
+    out = lasting(out)
+    with writing(out, study.manifest(), study.spec.name, notice) as writer, StopRequest() as stop:
         study.require_fit(writer.folder)
+        for text in libraries.differences(study, writer.folder):
+            notice(text)
         _recheck_own_code(study, writer.folder)
         for path in writer.folder.damaged:
             notice(f"{path} is damaged. It moves to {DAMAGED}/, and its drops are redone.")
@@ -107,6 +117,16 @@ def run(study: Study, out: Path, options: Options) -> Folder:
     return writer.folder
 
 
+def lasting(out: Path) -> Path:
+    """Under `ray job submit`, relative paths lead to a cache that Ray deletes."""
+    if jobs.is_disposable(out) and not out.is_absolute():
+        out = Path.home() / out
+        notice(f"Ray deletes this job's folder, so results go to {out} on {socket.gethostname()}.")
+    elif jobs.is_disposable(out):
+        notice(f"Warning: Ray will delete {out}. Give --out a folder outside the job's.")
+    return out
+
+
 def _record(study: Study, needs: MissingDrops, writer: Writer) -> None:
     for function in study.own.values():
         copies.keep(function.bundle, writer.folder.path)
@@ -128,48 +148,60 @@ def _recheck_own_code(study: Study, folder: Folder) -> None:
 def _compute(
     study: Study, needs: MissingDrops, writer: Writer, options: Options, stop: StopRequest
 ) -> None:
-    from cluster.pool import Pool  # here, so that a finished sweep does without Ray
-    from cluster.session import session
+    from cluster.background import Background  # here, so that a finished sweep does without Ray
+    from cluster.pool import Pool
+    from cluster.session import briefly, session
 
     engine, workers = options.chosen_engine, options.workers
-    cells = max(scenario.cells for scenario in study.points.values())
-    unrecorded = False
+    recorded = [function.bundle for function in study.own.values()]
 
     def add_files(name: str, paths: list[Path]) -> None:
-        nonlocal unrecorded
         study.own[name].add(paths, used=True)
-        unrecorded = True
         for text in study.own[name].take_notices():
             notice(text)
 
+    def finished(batcher: Batcher) -> Iterator[tuple[Task, Outcome] | None]:
+        for done in pool.run(batcher.next_task):
+            if done is not None:
+                batcher.learn(done[0], done[1].seconds, done[1].transport)
+            yield done
+
+    def store(task: Task, outcome: Outcome) -> None:
+        bundles = [function.bundle for function in study.own.values()]
+        if any(map(operator.is_not, bundles, recorded)):
+            recorded[:] = bundles
+            _record(study, needs, writer)
+        for (group, drops), results in zip(task.parts, outcome.results, strict=True):
+            for point, metrics in zip(group.points, results, strict=True):
+                writer.add(Piece(point, drops, metrics))
+        progress.advance(task.drops)
+
     pool = Pool(
         engine,
-        cells=cells,
+        cells=max(scenario.cells for scenario in study.points.values()),
         workers=workers,
         spread=options.spread,
+        libraries=list(study.libraries()),
         notice=notice,
         add_files=add_files,
     )
-    with (
-        Progress(options.quiet) as progress,
-        session(join=options.cluster, address=options.address, cpus=workers, notice=notice),
-        closing(pool),
-    ):
+    join = options.cluster or jobs.in_job()
+    with ExitStack() as stack:
+        progress = stack.enter_context(Progress(options.quiet))
+        stack.enter_context(
+            session(join=join, address=options.address, cpus=workers, notice=notice)
+        )
+        stack.callback(briefly, pool.close)
         stop.listen()
         while missing := needs.missing():
             progress.total += sum(len(gap) for gaps in missing.values() for gap in gaps)
-            batcher = Batcher(study, missing, engine)
-            for finished in pool.run(batcher.next_task):
-                if finished is not None:
-                    task, outcome = finished
-                    if unrecorded:
-                        _record(study, needs, writer)
-                        unrecorded = False
-                    batcher.learn(task, outcome.seconds, outcome.transport)
-                    for (family, drops), results in zip(task.parts, outcome.results, strict=True):
-                        for point, metrics in zip(family.points, results, strict=True):
-                            writer.add(Piece(point, drops, metrics))
-                progress.advance(0 if finished is None else task.drops)
-                writer.flush_if_due()
-                stop.check()
-            writer.flush()
+            results = Background(finished(Batcher(study, missing, engine)))
+            try:
+                for done in results:
+                    store(*done) if done else progress.advance(0)
+                    writer.flush_if_due()
+                    stop.check()
+            finally:
+                for done in results.stop():
+                    store(*done)
+                writer.flush()

@@ -1,6 +1,6 @@
 """A spec made ready to run: its points, its own allocators and its gains, all checked."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime
@@ -63,7 +63,7 @@ class Study:
             from sweeps.spec.channel_files.parameters import stated_names
 
             names = stated_names(self.spec.cases, self.gains)
-        versions = {library: version(library) for library in _LIBRARIES}
+        versions = {library: version(library) for library in (*_LIBRARIES, *self.libraries())}
         return Launch(
             time=datetime.now(UTC).isoformat(timespec="seconds"),
             versions=versions | {"python": python_version(), "source": source_hash()},
@@ -89,6 +89,15 @@ class Study:
             allocators=self.sources(),
             channel={} if self.gains is None else self.gains.whereabouts(out),
         )
+
+    def libraries(self) -> dict[str, list[str]]:
+        """The libraries whose version can change a result, each with the algorithms that use it."""
+        optimal = any(scenario.allocator == "optimal" for scenario in self.points.values())
+        users = defaultdict(list, {"scipy": ["optimal"]} if optimal else {})
+        for name, function in self.own.items():
+            for library in function.libraries:
+                users[library].append(name)
+        return dict(users)
 
     def sources(self) -> dict[str, dict[str, Any]]:
         return {name: function.record() for name, function in self.own.items()}

@@ -30,8 +30,20 @@ def guard(event, arguments):
         raise OSError("stopped by the test")
 
 sys.addaudithook(guard)
+if sys.orig_argv[1].endswith("ofdma-sweep"):
+    import psutil
+    psutil.process_iter = lambda *_: []  # blind to the clusters of other tests
 with open(os.environ["GUARD_LOG"], "a") as log:
     print("watching", file=log)
+"""
+
+
+# The first shard is written at once, and the next only when the launch stops.
+EAGER = """
+import sys
+if sys.orig_argv[1].endswith("ofdma-sweep"):
+    from analysis.store.writer import Writer
+    Writer.flush_if_due = lambda self: self._number or self.flush()
 """
 
 
@@ -100,7 +112,9 @@ def test_a_stopped_launch_keeps_its_work_and_the_next_completes_it(
     tmp_path, start, wait_for, cli, number, slow_spec, assert_undisturbed
 ):
     out = tmp_path / "out"
-    process = start("launch", slow_spec, "--out", out, "--drops", "1e9", start_new_session=True)
+    (tmp_path / "sitecustomize.py").write_text(EAGER)
+    words, env = ["--out", out, "--drops", "1e9"], {"PYTHONPATH": str(tmp_path)}
+    process = start("launch", slow_spec, *words, env=env, start_new_session=True)
     wait_for(lambda: list(out.glob("shards/*.nc")), process)
     assert "running" in cli("status", out).stdout
     saved = open_results(out)["drops_done"].item()
@@ -150,6 +164,19 @@ def test_57_cells_give_the_same_bits_under_both_engines(
         spec = {"drops": 3, "record": "cell", "parameters": parameters}
         assert_simulated(launch(spec, tmp_path / engine, engine=engine))
     assert capsys.readouterr().out == ""  # Ray warns of so many actors
+
+
+def test_a_launch_plans_for_the_cpus_that_it_may_use(monkeypatch):
+    from cluster import session
+
+    planned = []
+    monkeypatch.setattr(session, "_start", lambda cpus, _: planned.append(cpus))
+    for affinity, quota in [({0}, 8), ({0, 1, 2}, 0), ({0, 1, 2}, 2)]:
+        monkeypatch.setattr(os, "sched_getaffinity", lambda _, cpus=affinity: cpus, raising=False)
+        monkeypatch.setattr(session, "get_num_cpus", lambda _, cpus=quota: cpus)
+        with session.session(join=False, address=None, cpus=None, notice=print):
+            pass
+    assert planned == [1, 1, 2]
 
 
 def test_a_batch_that_always_kills_its_worker_stops_the_sweep_by_name(tmp_path, cli):

@@ -2,7 +2,10 @@
 
 import os
 import signal
+import subprocess
+import sys
 import tempfile
+import time
 from contextlib import suppress
 from pathlib import Path
 
@@ -14,7 +17,7 @@ from ray._raylet import AuthenticationTokenLoader
 from ray.cluster_utils import Cluster
 
 from analysis import open_results
-from cluster.session import _QUIET
+from cluster.session import _QUIET, _heads_of_local_nodes
 from ofdma import Scenario, simulate
 from ofdma.numerics.compiled import cache_folder
 
@@ -41,6 +44,7 @@ def nodes(monkeypatch):
         private = {
             "HOME": home,
             "RAY_TMPDIR": home,
+            "RAY_AUTH_MODE": "token",
             "RAY_AUTH_TOKEN": "a" * 64,
             "XDG_CACHE_HOME": cache,
         }
@@ -124,7 +128,7 @@ def test_a_team_survives_a_dead_actor_and_a_dead_node(
 def test_work_follows_nodes_as_they_leave_and_join(
     nodes, tmp_path, start, slow_spec, assert_undisturbed
 ):
-    words = ["--address", nodes.address, "--engine", "fused", "--drops", 1200]
+    words = ["--address", nodes.address, "--engine", "fused", "--drops", 700]
     process = start("launch", slow_spec, "--out", tmp_path / "out", *words)
     lines = iter(process.stderr)
     next(line for line in lines if " drops" in line and not line.startswith("0 of"))
@@ -134,7 +138,7 @@ def test_work_follows_nodes_as_they_leave_and_join(
     nodes.add_node(**NODE | {"num_cpus": 2})
     assert any("has joined with 2 CPUs" in line for line in lines)
     assert process.wait() == 0
-    assert_undisturbed(open_results(tmp_path / "out"), 1200)
+    assert_undisturbed(open_results(tmp_path / "out"), 700)
 
 
 def test_a_wrong_token_and_a_wrong_or_missing_package_are_named(nodes, tmp_path, start):
@@ -161,3 +165,63 @@ def test_a_wrong_token_and_a_wrong_or_missing_package_are_named(nodes, tmp_path,
     assert "(source old)" in errors
     assert f"({added[1]}) has no usable ofdma-sweep" in errors
     assert not (tmp_path / "out/shards").exists()
+
+
+HOG = """
+import sys, ray
+ray.init(sys.argv[1], log_to_driver=False)
+Hog = ray.remote(num_cpus=1)(type("Hog", (), {"ready": lambda self: None}))
+hogs = [Hog.remote(), Hog.remote()]
+ray.get([hog.ready.remote() for hog in hogs])
+print("holding", flush=True)
+input()
+ray.kill(hogs[1])
+input()
+"""
+
+
+def test_a_launch_says_what_it_waits_for_and_moves_to_the_node_with_room(
+    nodes, tmp_path, start, assert_simulated
+):
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+    with subprocess.Popen([sys.executable, "-c", HOG, nodes.address], **pipes) as job:
+        next(line for line in job.stdout if "holding" in line)
+        words = ["--address", nodes.address, "--engine", "fused", "--drops", 200]
+        process = start("launch", "--out", tmp_path / "out", *words)
+        next(line for line in process.stderr if "where no CPU is free" in line)
+        print(file=job.stdin, flush=True)
+        assert process.wait(120) == 0
+        assert job.poll() is None
+    assert_simulated(open_results(tmp_path / "out"))
+
+
+def test_a_job_joins_its_cluster_keeps_its_results_and_saves_them_when_the_head_dies(
+    nodes, tmp_path, start, slow_spec, wait_for
+):
+    (cache := tmp_path / "runtime_resources/working_dir_files/_ray_pkg_1").mkdir(parents=True)
+    (cache / "analysis.py").write_text("raise SystemExit('the wrong module')")
+    env = {
+        "RAY_JOB_CONFIG_JSON_ENV_VAR": '{"runtime_env": {}, "metadata": {}}',
+        "RAY_ADDRESS": nodes.address,
+        "PYTHONPATH": str(cache),
+    }
+    process = start("launch", slow_spec, "--drops", "1e9", cwd=cache, env=env)
+    out = Path.home() / "results/slow"
+    assert f"results go to {out}" in process.stderr.readline()
+    wait_for(lambda: list(out.glob("shards/*.nc")), process)
+    saved = open_results(out)["drops_done"].item()
+    time.sleep(3)
+    nodes.head_node.kill_gcs_server()
+    assert "has gone" in process.communicate(timeout=50)[1]
+    assert process.returncode == 1
+    assert open_results(out)["drops_done"].item() > saved
+
+
+def test_a_cluster_is_found_in_any_folder_and_its_libraries_are_compared(nodes, tmp_path, start):
+    assert nodes.address in _heads_of_local_nodes()
+    (about := tmp_path / "scipy-1.0.dist-info").mkdir()
+    (about / "METADATA").write_text("Name: scipy\nVersion: 1.0")
+    nodes.add_node(**NODE, env_vars={"PYTHONPATH": str(tmp_path)})
+    (tmp_path / "s.yaml").write_text("drops: 1\nparameters: {allocator: optimal, max_prbs: 1}")
+    process = start("launch", tmp_path / "s.yaml", "--address", nodes.address, "--engine", "fused")
+    assert "has scipy 1.0, but this machine has" in process.communicate()[1]

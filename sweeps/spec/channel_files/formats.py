@@ -146,8 +146,10 @@ def _mat(path: Path) -> Contents:
 def _hdf5(path: Path, from_matlab: bool) -> Contents:
     import h5py
 
+    from analysis.store.shards import open_hdf5
+
     try:
-        file = h5py.File(path, "r", locking=False)
+        file = open_hdf5(path)
     except OSError as error:
         if "truncated" in str(error):
             raise _cut(path.stat().st_size, int(str(error).split("= ")[-1].strip(")"))) from None
@@ -210,7 +212,8 @@ def _netcdf(path: Path, classic: int = 0) -> Contents:
             yield from members(inner, f"{prefix}{name}/")
 
     with NETCDF_LOCK:
-        file = netCDF4.Dataset(path)
+        # Mapped into memory, HDF5 takes no file lock.
+        file = netCDF4.Dataset(path, memory=None if classic else np.memmap(path, mode="r"))
         file.set_auto_maskandscale(False)
         contents = Contents(dict(members(file, "")), _plain(vars(file)))
     if classic:

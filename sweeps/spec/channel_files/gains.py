@@ -211,10 +211,10 @@ def save(drop: "Drop", number: int, path: Path) -> None:
     import xarray as xr
 
     gain = np.where(np.isnan(drop.target_kbps)[..., None, None], np.nan, drop.gain)
-    with new_file(path) as partial:
+    with new_file(path.expanduser()) as partial:
         if path.suffix.lower() == ".npy":
             with partial.open("wb") as file:
                 np.save(file, gain[None])
         else:
             data = xr.Dataset({"gain": (DIMS, gain[None], {"units": "linear"})})
-            data.assign_attrs(first_drop=number).to_netcdf(partial, engine="netcdf4")
+            data.assign_attrs(first_drop=float(number)).to_netcdf(partial, engine="scipy")

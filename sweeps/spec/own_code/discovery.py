@@ -9,6 +9,7 @@ import os
 from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
+from importlib.metadata import PackageNotFoundError, version
 from itertools import islice
 from pathlib import Path
 from types import CodeType
@@ -26,6 +27,7 @@ class Mentions(NamedTuple):
     sources: list[Path]
     texts: set[str]  # string literals
     environment: dict[str, str]
+    libraries: set[str]  # installed, and imported under their own name
 
 
 def nested(code: CodeType) -> Iterator[CodeType]:
@@ -37,7 +39,7 @@ def nested(code: CodeType) -> Iterator[CodeType]:
 
 def mentions(modules: Iterable[str], codes: Iterable[CodeType], roots: Sequence[Path]) -> Mentions:
     """All that these modules and pieces of code mention, through their imports too."""
-    found = Mentions(set(), [], set(), {})
+    found = Mentions(set(), [], set(), {}, set())
     names, waiting, seen, words = list(modules), list(codes), {""}, set[str]()
     while names or waiting:
         if waiting:
@@ -49,6 +51,8 @@ def mentions(modules: Iterable[str], codes: Iterable[CodeType], roots: Sequence[
         elif (top := names.pop().partition(".")[0]) not in seen:
             seen.add(top)
             sources, regular = _sources_of(top, roots)
+            with suppress(PackageNotFoundError):
+                found.libraries.update([top] * (not sources and bool(version(top))))
             found.sources.extend(sources)
             found.imports.update([top] * regular)
             for path in sources:

@@ -26,6 +26,7 @@ class OwnFunction:
     bundle: Bundle
     source_digests: list[str] = field(default_factory=list)
     fingerprint: str = ""  # of a function that no module has
+    libraries: list[str] = field(default_factory=list)
     notices: list[str] = field(default_factory=list)
 
     def add(self, paths: Iterable[Path], *, used: bool) -> None:
@@ -144,6 +145,7 @@ def _discover(found: OwnFunction, pickled: pickling.Pickled, named_files: Sequen
     bundle = found.bundle
     modules = {bundle.name.partition(":")[0], *pickled.modules} - {"__main__"}
     mentions = discovery.mentions(sorted(modules), pickled.codes, bundle.roots)
+    found.libraries = sorted(mentions.libraries)
     texts = mentions.texts | pickled.texts
     here, there = (discovery.files_named(texts, start) for start in (Path.cwd(), bundle.folder))
     cwd, meant = (bundle.folder, there) if there and not here else (Path.cwd(), here)
