@@ -75,7 +75,7 @@ def costs() -> None:
 
 
 def allocators() -> None:
-    gain, _ = channel.Channel(Scenario(), 1, range(7), 300).draw(range(300))
+    gain = channel.Channel(Scenario(), 1, range(7), 300).draw(range(300)).gain
     table = rates.rates_kbps(Scenario(), gain, range(7), None)
     for size in (1, 2, 3):
         problem = Problem(table, np.full(table.shape[:3], 768.0), size, 1, range(300), range(7))

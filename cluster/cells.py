@@ -1,5 +1,6 @@
 """The `cells` engine: every base station is a Ray actor, and a hub relays their messages."""
 
+import time
 from dataclasses import replace
 from itertools import pairwise
 from typing import Any
@@ -9,7 +10,9 @@ import ray
 from cluster.actors import BaseStation, Hub
 from cluster.fused import Worker
 from cluster.nodes import pinned
+from cluster.outcome import Outcome
 from ofdma.network.batch import Batch
+from ofdma.own_metrics import add_own_metrics
 
 MOST_ACTORS = 19
 """In a larger network an actor hosts several cells."""
@@ -21,6 +24,13 @@ def hosted_cells(cells: int) -> list[range]:
     return [range(*ends) for ends in pairwise(cells * k // actors for k in range(actors + 1))]
 
 
+def _observe(batch: Batch, outcome: Outcome) -> Outcome:
+    """Own metrics see a whole drop, which no member of a team does."""
+    start, results = time.perf_counter(), add_own_metrics(batch, outcome.results)
+    return Outcome(results, outcome.seconds + time.perf_counter() - start, outcome.transport)
+
+
+_observer = ray.remote(_observe)
 _base_station, _hub = ray.remote(BaseStation), ray.remote(Hub)
 
 
@@ -50,7 +60,12 @@ class Team(Worker):
             for station, cells in zip(stations, hosted, strict=True)
         ]
         outline = replace(batch.seen_from(range(0)), own={})
-        return hub.run.remote(outline, stations, *loaded)
+        outcome = hub.run.remote(outline, stations, *loaded)
+        if batch.metrics:
+            return pinned(_observer, self.nodes[0], num_cpus=0, max_retries=0).remote(
+                batch, outcome
+            )
+        return outcome
 
     def close(self) -> None:
         while self._actors:

@@ -10,14 +10,17 @@ if TYPE_CHECKING:
     from ofdma.allocators.dispatch import allocate
     from ofdma.allocators.mwdg.graph import approximation_bound, conflict_graph, mwdg_on_graph
     from ofdma.drop import Drop, run_drop, solve
+    from ofdma.power.cell import Cell, batched
     from ofdma.scenario import Scenario
     from ofdma.simulation import simulate
 
 __all__ = [
+    "Cell",
     "Drop",
     "Scenario",
     "allocate",
     "approximation_bound",
+    "batched",
     "conflict_graph",
     "mwdg_on_graph",
     "run_drop",
@@ -29,6 +32,7 @@ _MODULES = {
     "allocators.dispatch": ["allocate"],
     "drop": ["Drop", "run_drop", "solve"],
     "allocators.mwdg.graph": ["approximation_bound", "conflict_graph", "mwdg_on_graph"],
+    "power.cell": ["Cell", "batched"],
     "scenario": ["Scenario"],
     "simulation": ["simulate"],
 }

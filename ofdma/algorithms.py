@@ -1,6 +1,7 @@
 """The names of the built-in allocators and power schemes, and where each lives."""
 
 import difflib
+from collections.abc import Collection
 from typing import NamedTuple
 
 from ofdma import own_code
@@ -13,6 +14,7 @@ class Entry(NamedTuple):
     lists_sets: bool = False
     central: bool = False
     compiled: bool = True
+    scheme: str = ""  # for one that also sets the powers: its name in SCHEMES, in place of a path
 
 
 ALLOCATORS = {
@@ -22,6 +24,7 @@ ALLOCATORS = {
     "ffr-b": Entry("ffr_b:assign", central=True),
     "optimal": Entry("optimal:assign", lists_sets=True, compiled=False),
     "match": Entry("match:assign"),
+    "joint": Entry("", scheme="joint"),
 }
 
 
@@ -30,21 +33,26 @@ SCHEMES = {
     "dpra": "dpra:Dpra",
     "paper": "paper_ipp:PaperIpp",
     "protected": "protected_ipp:ProtectedIpp",
+    "joint": "joint:Joint",
+    "own": "own_scheme:OwnScheme",
 }
 """As module:class in ofdma.power."""
 
 
-def canonical_name(name: object) -> str:
-    """A built-in allocator's name in lower case, or a user's module:function as given."""
+POWERS = ("dpra", "uniform")
+
+
+def canonical_name(name: object, known: Collection[str] = ALLOCATORS) -> str:
+    """A built-in name in lower case, or a user's module:function as given."""
     if isinstance(name, own_code.Named) or callable(name):
         return own_code.named(name) if callable(name) else name
     text = str(name).strip()
     if own_code.is_name(text):
         return text
-    if (plain := text.lower().replace("_", "-")) in ALLOCATORS:
+    if (plain := text.lower().replace("_", "-")) in known:
         return plain
-    close = difflib.get_close_matches(plain, ALLOCATORS, n=1)
+    close = difflib.get_close_matches(plain, known, n=1)
     raise ValueError(
-        f"it must be one of {', '.join(ALLOCATORS)}, or your own as module:function (no .py)"
+        f"it must be one of {', '.join(known)}, or your own as module:function (no .py)"
         + (f"; did you mean `{close[0]}`?" if close else "")
     )

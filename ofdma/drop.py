@@ -1,23 +1,32 @@
 """One drop in full detail, on the model's channel or on the caller's gains."""
 
+import warnings
 from collections.abc import Callable, Mapping
+from copy import deepcopy
 from dataclasses import dataclass
+from functools import cache, partial
+from importlib import import_module
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ofdma import limits
+from ofdma import limits, own_code
+from ofdma.algorithms import canonical_name
+from ofdma.applicability import notes
 from ofdma.network.base_station import BaseStations
 from ofdma.network.batch import Batch, Job
 from ofdma.network.hub import Hub
-from ofdma.numerics.arrays import Flags, Floats, Ints
+from ofdma.network.metrics import DETAILS
+from ofdma.numerics.arrays import Array, Flags, Floats, Ints
 from ofdma.own_code import Source
-from ofdma.radio.channel import Channel
-from ofdma.radio.external_gains import check_gains, fitted
+from ofdma.radio.channel import Channel, Drawn
+from ofdma.radio.external_gains import check_gains, check_shape, fitted
+from ofdma.radio.link_curves import on_curve
 from ofdma.radio.rates import targets_kbps
-from ofdma.radio.sites import site_images
+from ofdma.radio.sites import cell_sites, site_images
 from ofdma.scenario import Scenario
+from ofdma.variables import VARIABLES, recorded
 
 
 @dataclass(frozen=True)
@@ -42,15 +51,30 @@ class Drop:
     sinr: Floats  # [cell, user, prb]: what the user would get on that PRB
     served: Flags  # [cell, user]
     target_kbps: Floats  # [cell, user]; NaN in a cell's empty user slots
-    usable: Flags  # [cell, user]: whether it has a minimal set with all cells at uniform power
+    usable: Flags  # [cell, user]: has a minimal set at uniform power (`joint`: the others silent)
     position_m: Floats | None  # [cell, user, xy]; None on the caller's gains
     site_m: Floats | None  # [cell, xy]
     round_load_prbs: Floats  # [round]: mean over cells, from the allocation on
     round_power_w: Floats  # [round]
     metrics: dict[str, float]  # as `simulate` gives them
+    known_gain: Floats | None = None  # what the cells planned on, if that is not `gain`
+
+    @property
+    def rate_kbps(self) -> Floats:
+        """[cell, user]: what its PRBs carry; NaN in a cell's empty user slots."""
+        holds = self.owner[:, None] == np.arange(self.served.shape[1])[:, None]
+        rate = self.scenario.prb_khz * on_curve(self.scenario.link, self.sinr)
+        return np.where(np.isnan(self.target_kbps), np.nan, (rate * holds).sum(axis=-1))
+
+    def _repr_png_(self) -> bytes:
+        """A notebook shows the picture of `ofdma-sweep inspect`."""
+        picture: bytes = import_module("sweeps.replay.figure").as_png(self)
+        return picture
 
 
-def run_drop(scenario: Scenario, seed: int = 1, drop: int = 0) -> Drop:
+def run_drop(
+    scenario: Scenario, seed: int = 1, drop: int = 0, *, metrics: Mapping[str, Any] | None = None
+) -> Drop:
     """One drop of a sweep, in full detail.
 
     Parameters
@@ -60,16 +84,25 @@ def run_drop(scenario: Scenario, seed: int = 1, drop: int = 0) -> Drop:
         The sweep's.
     drop : int
         The drop's number in it.
+    metrics : mapping
+        Own metrics: by name, a function of a `Drop`, or its module:function.
 
     Examples
     --------
     >>> run_drop(Scenario(rings=0, users_per_cell=4), drop=17).metrics["dropped_users"]
     0.0
     """
-    return replay(scenario, seed, drop)
+    return replay(scenario, seed, drop, metrics=checked(scenario, metrics))
 
 
-def solve(scenario: Scenario, gain: ArrayLike, *, seed: int = 1, drop: int = 0) -> Drop:
+def solve(
+    scenario: Scenario,
+    gain: ArrayLike,
+    *,
+    seed: int = 1,
+    drop: int = 0,
+    metrics: Mapping[str, Any] | None = None,
+) -> Drop:
     """One drop on gains of your own.
 
     Parameters
@@ -81,6 +114,8 @@ def solve(scenario: Scenario, gain: ArrayLike, *, seed: int = 1, drop: int = 0) 
         to which the scenario's `prbs` and `fading` apply.
     seed, drop : int
         They set what is still random, such as RG's order, the mix of rates and lost messages.
+    metrics : mapping
+        Own metrics: by name, a function of a `Drop`, or its module:function.
 
     Examples
     --------
@@ -90,12 +125,13 @@ def solve(scenario: Scenario, gain: ArrayLike, *, seed: int = 1, drop: int = 0) 
     if np.iscomplexobj(gain):
         raise ValueError("gain is complex, but it must be a power gain: pass abs(h) ** 2")
     table = np.array(gain, np.float64)
+    check_shape(table.shape)
     scenario = fitted(scenario.changes(), table.shape)
     padding = np.isnan(table).all(axis=(2, 3), keepdims=True)
     check_gains(
         np.where(padding & ~padding.all(), 0, table), ["cell", "user", "source_cell", "prb"]
     )
-    return replay(scenario, seed, drop, table)
+    return replay(scenario, seed, drop, table, metrics=checked(scenario, metrics))
 
 
 def replay(
@@ -104,56 +140,136 @@ def replay(
     drop: int,
     gain: Floats | None = None,
     own: Mapping[str, Source] | None = None,
+    metrics: Mapping[str, str] | None = None,
 ) -> Drop:
     """Run the protocol on one drop, and watch it round by round."""
     seed = limits.check_whole("seed", seed, 0, limits.MAX_SEED)
     drop = limits.check_whole("drop", drop, 0, limits.MAX_DROPS - 1)
-    drops, position_m, site_m = range(drop, drop + 1), None, None
-    cells, users = range(scenario.cells), scenario.most_users
-    channel = Channel(scenario, seed, cells, 1)
-    target = targets_kbps(scenario, seed, drops, cells, users)[0]
+    drops, cells = range(drop, drop + 1), range(scenario.cells)
     job = Job((scenario,), drops, None if gain is None else gain[None].astype(np.float32))
-    if job.gain is None:
-        drawn, place = channel.draw(drops)
-        position_m = place[0, ..., :2]
-        site_m = np.repeat(site_images(scenario)[:, 0], scenario.sectors, axis=0)
-    else:
-        drawn, absent = channel.adopt(drops, job.gain)
-        target[absent[0]] = np.inf
-    exact = gain is not None and gain.shape[-1] > 1
-    gain = np.nan_to_num(gain[:, :users]) if gain is not None and exact else drawn[0].astype(float)
-    batch = Batch((job,), seed, len(cells), own=own or {})
+    batch = Batch((job,), seed, len(cells), own=own or {}, details=True)
     stations = BaseStations(batch, cells)
-    links = stations.links
+    links, scale = stations.links, np.array(scenario.power_scale)[:, None]
     history: list[list[float]] = []
 
     def watched(method: Callable[..., Any], arguments: tuple[Any, ...]) -> list[Any]:
         sent, answer = stations.backhaul.sent[0], stations.perform(method, arguments)
+        if stations.backhaul.sent[0] == 0:  # the first allocation is still under way
+            history.clear()
         if not history or stations.backhaul.sent[0] > sent:
-            history.append([(links.owner >= 0).sum(), links.power.sum() * scenario.uniform_power_w])
+            total_w = (links.power * scale).sum() * scenario.uniform_power_w
+            history.append([(links.owner >= 0).sum(), total_w])
         return [answer]
 
-    metrics = Hub(batch, watched).run()[0][0]
-    power_w = links.power[0] * scenario.uniform_power_w
-    uniform = _sinr(gain, np.full_like(power_w, scenario.uniform_power_w), scenario.noise_w)
-    best = np.sort(scenario.prb_khz * np.log2(1 + uniform))[..., -scenario.max_prbs :]
+    row = {name: values[0] for name, values in Hub(batch, watched).run()[0][0].items()}
+    drawn = Channel(scenario, seed, cells, 1).of(drops, job.gain)
     load, power = np.transpose(history) / len(cells)
-    return Drop(
-        scenario=scenario,
-        gain=gain,
-        owner=links.owner[0].astype(np.int64),
-        power_w=power_w,
-        noise_w=scenario.noise_w,
-        sinr=_sinr(gain, power_w, scenario.noise_w),
-        served=stations.holdings(np.arange(1), users)[1][0],
-        target_kbps=np.where(np.isfinite(target), target, np.nan),
-        usable=best.sum(axis=-1) >= target,
-        position_m=position_m,
-        site_m=site_m,
-        round_load_prbs=load,
-        round_power_w=power,
-        metrics={name: values[0].item() for name, values in metrics.items()},
+    found = Drop(
+        **_fields(scenario, seed, drop, drawn, gain, row), round_load_prbs=load, round_power_w=power
     )
+    extra = {}
+    for name, function_name in (metrics or {}).items():
+        with own_code.opened(function_name, batch.own) as function:
+            extra[name] = measured(function_name, function, deepcopy(found), seed, drop)
+    found.metrics.update(extra)
+    return found
+
+
+def assembled(
+    scenario: Scenario,
+    batch: Batch,
+    drop: int,
+    drawn: Drawn,
+    gain: Array | None,
+    row: Mapping[str, Any],
+) -> Drop:
+    """A drop from its channel and its results with details. Its rounds are replayed on demand."""
+    found = object.__new__(_Reported)
+    again = partial(replay, scenario, batch.seed, drop, gain, batch.own)
+    vars(found).update(_fields(scenario, batch.seed, drop, drawn, gain, row), _again=cache(again))
+    return found
+
+
+class _Reported(Drop):
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("round_"):
+            return getattr(self._again(), name)
+        raise AttributeError(f"a Drop has no attribute {name!r}")
+
+
+def _fields(
+    scenario: Scenario,
+    seed: int,
+    drop: int,
+    drawn: Drawn,
+    given: Array | None,
+    row: Mapping[str, Any],
+) -> dict[str, Any]:
+    users, scale = scenario.most_users, np.array(scenario.power_scale)[:, None]
+    drawn = drawn.padded(users)
+    known, gain = (one[0] / scale for one in (drawn.gain, drawn.actual))
+    if given is not None and given.shape[-1] > 1:  # in the precision in which they came
+        known = gain = np.nan_to_num(given[:, :users]).astype(float)
+    target = targets_kbps(scenario, seed, range(drop, drop + 1), range(len(gain)), users)[0]
+    if drawn.absent is not None:
+        target[drawn.absent[0]] = np.inf
+    owner, power, link_served = (row[name] for name in DETAILS)
+    power_w, served = power * scenario.uniform_power_w * scale, np.zeros(target.shape, np.bool_)
+    served[np.nonzero(link_served)[0], owner[link_served]] = True
+    uniform_w = np.full_like(power_w, scenario.uniform_power_w) * scale
+    if scenario.sets_own_powers:
+        sinr = np.einsum("cucp,cp->cup", known, uniform_w) / scenario.noise_w
+    else:
+        sinr = _sinr(known, uniform_w, scenario.noise_w)
+    rate = scenario.prb_khz * on_curve(scenario.link, sinr / scenario.margin)
+    placed = drawn.place is not None
+    return {
+        "scenario": scenario,
+        "gain": gain,
+        "owner": owner.astype(np.int64),
+        "power_w": power_w,
+        "noise_w": scenario.noise_w,
+        "sinr": _sinr(gain, power_w, scenario.noise_w),
+        "served": served,
+        "target_kbps": np.where(np.isfinite(target), target, np.nan),
+        "usable": np.sort(rate)[..., -scenario.max_prbs :].sum(axis=-1) >= target,
+        "position_m": None if drawn.place is None else drawn.place[0, ..., :2].copy(),
+        "site_m": site_images(scenario)[cell_sites(scenario), 0] if placed else None,
+        "metrics": {name: row[name].item() for name in recorded("drop")},
+        "known_gain": known if scenario.is_stale else None,
+    }
+
+
+def measured(name: str, function: own_code.Function, drop: Drop, seed: int, number: int) -> float:
+    """An own metric's value. NaN stands for none."""
+    own_code.seed_generators(seed, number, -1, 0)
+    try:
+        answer = own_code.with_options(function, drop.scenario.options, 1)(drop)
+    except (Exception, SystemExit) as error:
+        raise own_code.OwnCodeError(own_code.failure(name, error, f"in drop {number}")) from error
+    value = np.asarray(answer)
+    if value.shape or value.dtype.kind not in "biuf" or np.isinf(value):
+        got = f"shape {value.shape}" if value.shape else repr(answer)
+        raise own_code.OwnCodeError(
+            f"{name} gave {got} in drop {number}, but a metric is one finite number, or NaN"
+        )
+    return float(value)
+
+
+def checked(scenario: Scenario, metrics: Mapping[str, Any] | None) -> dict[str, str]:
+    """The names of the metrics' functions. Warns of idle settings, and refuses idle options."""
+    names = {key: canonical_name(function, ()) for key, function in (metrics or {}).items()}
+    for key in names.keys() & {*VARIABLES, *DETAILS}:
+        raise ValueError(f"{key} is a built-in variable. Give the metric another name")
+    unused = set(scenario.options)
+    for name in [*scenario.own_functions, *names.values()] if unused else ():
+        with own_code.opened(name, {}) as function:
+            unused -= own_code.declared(function, 3 if name is scenario.allocator else 1).keys()
+    if unused:
+        raise ValueError(f"no own function of the scenario declares the option {unused.pop()}")
+    for note in notes(scenario):
+        warnings.warn(note.removeprefix("Warning: "), stacklevel=3)
+    return names
 
 
 def _sinr(gain: Floats, power_w: Floats, noise_w: float) -> Floats:

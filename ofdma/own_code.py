@@ -1,5 +1,6 @@
 """A user's own functions: their names, where they are found, and who is to blame if they fail."""
 
+import inspect
 import pkgutil
 import random
 import re
@@ -18,6 +19,7 @@ import numpy as np
 
 PACKAGES = ("ofdma", "cluster", "sweeps", "analysis")
 Function = Callable[..., Any]
+REQUIRED = inspect.Parameter.empty
 
 
 class OwnCodeError(RuntimeError):
@@ -102,6 +104,34 @@ def seed_generators(seed: int, drop: int, cell: int, call: int) -> None:
     mixed = zlib.crc32(_PLACE.pack(seed, drop, cell, call))
     np.random.seed(mixed)  # noqa: NPY002
     random.seed(mixed)
+
+
+def generator(seed: int, drop: int, cell: int, use: int) -> "np.random.Generator":
+    return np.random.Generator(np.random.Philox(key=seed, counter=[0, use, cell, drop]))
+
+
+def declared(function: Function, positional: int) -> dict[str, Any]:
+    """The named arguments after a function's first ones, each with its default or REQUIRED."""
+    try:
+        parameters = list(inspect.signature(function).parameters.values())
+    except (TypeError, ValueError):
+        return {}
+    return {
+        one.name: one.default
+        for k, one in enumerate(parameters)
+        if one.kind is one.KEYWORD_ONLY
+        or (one.kind is one.POSITIONAL_OR_KEYWORD and k >= positional)
+    }
+
+
+def with_options(function: Function, options: Mapping[str, Any], positional: int) -> Function:
+    """The function with those of the options that it declares."""
+    its = (
+        {key: options[key] for key in declared(function, positional) if key in options}
+        if options
+        else {}
+    )
+    return partial(function, **its) if its else function
 
 
 @cache

@@ -1,19 +1,30 @@
 """Running batches in this process, with all base stations side by side."""
 
+from collections.abc import Mapping
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from ofdma import limits
+from ofdma.drop import checked
 from ofdma.network.base_station import BaseStations
 from ofdma.network.batch import Batch, Job
 from ofdma.network.hub import Hub, direct
 from ofdma.network.metrics import Metrics
+from ofdma.own_metrics import add_own_metrics
 from ofdma.scenario import Scenario
 from ofdma.variables import RECORDS
 
 
-def simulate(scenario: Scenario, drops: int, seed: int = 1, *, record: str = "drop") -> Metrics:
+def simulate(
+    scenario: Scenario,
+    drops: int,
+    seed: int = 1,
+    *,
+    record: str = "drop",
+    metrics: Mapping[str, Any] | None = None,
+) -> Metrics:
     """Run a scenario in this process, on one thread and without Ray.
 
     Parameters
@@ -24,6 +35,8 @@ def simulate(scenario: Scenario, drops: int, seed: int = 1, *, record: str = "dr
     seed : int
     record : "drop", "cell" or "user"
         How much is kept, as in a spec.
+    metrics : mapping
+        Own metrics: by name, a function of a `Drop`, or its module:function.
 
     Returns
     -------
@@ -39,7 +52,10 @@ def simulate(scenario: Scenario, drops: int, seed: int = 1, *, record: str = "dr
     seed = limits.check_whole("seed", seed, 0, limits.MAX_SEED)
     if record not in RECORDS:
         raise ValueError(f"record is {record!r}, but it must be one of {', '.join(RECORDS)}")
-    return run_fused(Batch((Job((scenario,), range(drops)),), seed, scenario.cells, record))[0][0]
+    job, own = Job((scenario,), range(drops)), checked(scenario, metrics)
+    return run_fused(Batch((job,), seed, scenario.cells, record, metrics=own, details=bool(own)))[
+        0
+    ][0]
 
 
 def run_fused(batch: Batch) -> list[list[Metrics]]:
@@ -48,7 +64,7 @@ def run_fused(batch: Batch) -> list[list[Metrics]]:
     for part in batch.parts():
         small = replace(batch, jobs=tuple(job for _, job in part))
         results = Hub(small, direct(BaseStations(small, range(batch.cells)))).run()
-        for (j, _), result in zip(part, results, strict=True):
+        for (j, _), result in zip(part, add_own_metrics(small, results), strict=True):
             pieces[j].append(result)
     return [[_concatenated(parts) for parts in zip(*job, strict=True)] for job in pieces]
 

@@ -74,16 +74,24 @@ def dataset_of(folder: Folder, grid: bool | None = None) -> xr.Dataset:
     drops = max((spans[-1].stop for spans in stored if spans), default=1)
     if grid is None:
         cells = math.prod(map(len, axes.values()))
-        empty = (cells - len(ids)) * drops * math.prod(folder.inner_shape([*folder.variables][-1]))
+        empty = (
+            (cells - len(ids))
+            * drops
+            * max(math.prod(folder.inner_shape(name)) for name in folder.variables)
+        )
         grid = cells <= _MOST_GRID_CELLS and empty <= _MOST_EMPTY_BLOCKS * BLOCK_VALUES
         grid = grid and len(axes) <= _MOST_AXES
     columns = {name: [point.values[name] for point in folder.points.values()] for name in axes}
+    for name, values in list(axes.items()):
+        if None in values or len({isinstance(value, str) for value in values}) > 1:
+            axes[name], columns[name] = [*map(_as_text, values)], [*map(_as_text, columns[name])]
     dims, index, coords = _on_grid(axes, columns) if grid or not axes else _in_line(columns)
 
     def per_point(values: list[int], text: str) -> xr.Variable:
         return xr.Variable(dims, np.array([*values, 0])[index], {"long_name": text})
 
-    coords |= folder.fixed() | {
+    coords |= {name: "none" if it is None else it for name, it in folder.fixed().items()}
+    coords |= {
         "drop": pd.RangeIndex(drops),
         "drops_done": per_point([sum(map(len, spans)) for spans in stored], "drops stored"),
         "drops_wanted": per_point([p.wanted for p in folder.points.values()], "drops asked for"),
@@ -103,6 +111,11 @@ def dataset_of(folder: Folder, grid: bool | None = None) -> xr.Dataset:
             {key: about[key] for key in ("units", "long_name") if about[key]}
         )
     return dataset
+
+
+def _as_text(value: Any) -> str:
+    """An axis that mixes words and numbers is text throughout."""
+    return f"{value:.12g}" if isinstance(value, float) else "none" if value is None else str(value)
 
 
 Layout = tuple[tuple[str, ...], Array, dict[str, Any]]

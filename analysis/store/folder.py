@@ -1,7 +1,7 @@
 """A results folder, for reading: which points it has, which drops of them, and their values."""
 
 from collections import ChainMap, defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -57,8 +57,8 @@ class Folder:
             self.add_launch(records.read(launch, Launch))
 
     def add_shard(self, path: Path) -> None:
-        shard = Shard(path)
-        for point, drops, row in shard.segments():
+        shard, segments = shards.index(path)
+        for point, drops, row in segments:
             self._segments[point].append(Segment(drops, shard, row))
 
     def add_launch(self, launch: Launch) -> None:
@@ -78,20 +78,38 @@ class Folder:
             if len({launch.fixed.get(name, default) for launch in self.launches}) > 1:
                 names[name] = None
         axes = {n: list(dict.fromkeys(p.values[n] for p in self.points.values())) for n in names}
-        return {n: v if isinstance(v[0], str) else sorted(v) for n, v in axes.items()}
+        return {
+            n: sorted(v) if all(isinstance(x, int | float) for x in v) else v
+            for n, v in axes.items()
+        }
 
     def fixed(self) -> dict[str, Any]:
         """The other parameters."""
         axes, any_point = self.axes(), next(iter(self.points.values()), Point({}, 0))
         return {name: any_point.values[name] for name in self.parameters if name not in axes}
 
-    def stored(self, point: str) -> list[range]:
-        return spans.union(segment.drops for segment in self._segments.get(point, ()))
+    def options(self) -> set[str]:
+        """The parameters that are arguments of own functions."""
+        return {name for name, about in self.parameters.items() if about.get("option")}
+
+    def stored(self, point: str, having: Collection[str] = ()) -> list[range]:
+        """A point's drops, or those of them that have some variables."""
+        segments = self._segments.get(point, ())
+        return spans.union(one.drops for one in segments if one.shard.variables.issuperset(having))
+
+    def variable_sets(self, point: str) -> list[tuple[str, ...]]:
+        """The sets of variables that a point's shards have, the largest first."""
+        shards = {segment.shard.variables for segment in self._segments.get(point, ())}
+        sets = {tuple(name for name in self.variables if name in its) for its in shards}
+        return sorted(sets, key=lambda names: (-len(names), names))
 
     def done(self, point: str) -> int:
         return sum(map(len, self.stored(point)))
 
     def points_using(self, function: str) -> list[str]:
+        for name, about in self.variables.items():
+            if about.get("function") == function:
+                return [point for point in self.points if self.stored(point, [name])]
         return [point for point, about in self.points.items() if function in about.values.values()]
 
     def own_allocators(self) -> dict[str, dict[str, Any]]:
@@ -117,7 +135,7 @@ class Folder:
         for shard, wanted in parts.items():
             wanted.sort(key=lambda part: -part[0].start)
             padded = (range(rows.start, rows.stop + _SKIPPED_ROWS) for rows, _, _ in wanted)
-            for span in spans.union(padded) if shard.has(name) else ():
+            for span in spans.union(padded) if name in shard.variables else ():
                 block = shard.read(name, slice(span.start, span.stop - _SKIPPED_ROWS))
                 while wanted and wanted[-1][0].start in span:
                     rows, k, first = wanted.pop()

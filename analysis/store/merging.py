@@ -19,7 +19,7 @@ from analysis.store.dataset import warn_of_damage
 from analysis.store.durable import new_file
 from analysis.store.folder import CODE, MANIFEST, Folder
 from analysis.store.shards import Piece
-from analysis.store.writer import Writer, require_same_allocators, writing
+from analysis.store.writer import Writer, require_same_allocators, require_same_metrics, writing
 
 _BLOCK_VALUES = 2**19
 
@@ -50,6 +50,11 @@ def merge(sources: Sequence[str | PathLike[str]], out: str | PathLike[str]) -> N
         folders[0].manifest.require_same(folder.manifest, str(folders[0].path), str(folder.path))
         for earlier in everything[:k]:
             require_same_allocators(earlier, folder.own_allocators())
+            require_same_metrics(earlier, folder.variables)
+            for name in earlier.options() ^ folder.options():
+                raise ResultsError(
+                    f"only one of {earlier.path} and {folder.path} has the option {name}"
+                )
             _require_same_behaviour(earlier, folder)
     versions = {
         one.versions.get("scipy")
@@ -115,14 +120,17 @@ def _copy(source: Folder, writer: Writer) -> None:
     size = max(1, _BLOCK_VALUES // widest)
     missing = defaultdict(list)
     for point in source.points:
-        for stored in source.stored(point):
-            for gap in spans.without(stored, writer.folder.stored(point)):
-                missing[gap].append(point)
-    for gap, points in missing.items():
+        covered: list[range] = []
+        for names in source.variable_sets(point):
+            for stored in source.stored(point, names):
+                for gap in spans.without(stored, covered + writer.folder.stored(point, names)):
+                    missing[gap, names].append(point)
+            covered += source.stored(point, names)
+    for (gap, names), points in missing.items():
         together = max(1, size // len(gap))
         for k, first in product(range(0, len(points), together), range(0, len(gap), size)):
             some, drops = points[k : k + together], gap[first : first + size]
-            values = {name: source.read(name, some, drops) for name in source.variables}
+            values = {name: source.read(name, some, drops) for name in names}
             for i, point in enumerate(some):
                 writer.add(Piece(point, drops, {name: rows[i] for name, rows in values.items()}))
             writer.flush_if_due()

@@ -5,8 +5,9 @@ Its name ends in a digest of its bytes, so damage shows before HDF5 parses anyth
 
 import hashlib
 import threading
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from functools import lru_cache
+from itertools import accumulate
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -148,18 +149,17 @@ class Shard(NamedTuple):
     """Reads one shard. h5py, unlike netCDF4, may be used beside xarray's writing threads."""
 
     path: Path
+    variables: frozenset[str]  # it lacks those that were added after it was written
 
     def read(self, name: str, rows: slice) -> Array:
         return np.asarray(_opened(self.path)[name][rows])
 
-    def has(self, name: str) -> bool:
-        """A shard lacks the variables that were added after it was written."""
-        return name in _opened(self.path)
 
-    def segments(self) -> Iterator[tuple[str, range, int]]:
-        """Each segment's point, drops and first row. A launch reads no more, so none stays open."""
-        with open_hdf5(self.path) as file:
-            table, row = file["segments"][:].tolist(), 0
-        for point, start, stop in table:
-            yield f"{point:015x}", range(start, stop), row
-            row += stop - start
+def index(path: Path) -> tuple[Shard, list[tuple[str, range, int]]]:
+    """A shard, with each segment's point, drops and first row. It does not stay open."""
+    with open_hdf5(path) as file:
+        shard, table = Shard(path, frozenset(file)), file["segments"][:].tolist()
+    rows = accumulate((stop - start for _, start, stop in table), initial=0)
+    return shard, [
+        (f"{point:015x}", range(a, b), row) for (point, a, b), row in zip(table, rows, strict=False)
+    ]

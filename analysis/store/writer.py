@@ -47,6 +47,16 @@ def require_same_allocators(folder: Folder, given: Mapping[str, Mapping[str, Any
             )
 
 
+def require_same_metrics(folder: Folder, variables: Mapping[str, Mapping[str, str]]) -> None:
+    for name, old in folder.variables.items():
+        before, now = old.get("function"), variables.get(name, old).get("function")
+        if before != now and any(folder.stored(point, [name]) for point in folder.points):
+            raise ResultsError(
+                f"the metric {name} is {now}, but {before} in {folder.path}. Give it another "
+                "name, or use another folder (--out)"
+            )
+
+
 class Writer:
     """Gathers results and writes a shard every few seconds. `folder` follows what is on disk."""
 
@@ -73,6 +83,8 @@ class Writer:
             self.folder.add_launch(launch)
 
     def add(self, piece: Piece) -> None:
+        if self._pieces and piece.values.keys() != self._pieces[0].values.keys():
+            self.flush()
         self._pieces.append(piece)
         self._bytes += sum(values.nbytes + 200 for values in piece.values.values())
 
@@ -85,7 +97,10 @@ class Writer:
         if self._pieces:
             self._check()
             folder, self._number = self.folder, self._number + 1
-            about = (folder.variables, vars(folder.manifest))
+            about = (
+                {name: folder.variables[name] for name in self._pieces[0].values},
+                vars(folder.manifest),
+            )
             try:
                 path = shards.write(folder.path / SHARDS, self._number, self._pieces, *about)
             except OSError as error:

@@ -19,6 +19,7 @@ ALLOCATORS = {
     "ffr-b": "FFR-B",
     "optimal": "optimal",
     "match": "match",
+    "joint": "joint",
 }
 
 _SETTINGS: Any = {

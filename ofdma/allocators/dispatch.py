@@ -16,6 +16,8 @@ from ofdma.numerics.arrays import Ints
 
 def find(name: str, sources: Mapping[str, own_code.Source]) -> Callable[[Problem], Assignment]:
     """A built-in allocator, or else the user's own."""
+    if name in ALLOCATORS and ALLOCATORS[name].scheme:
+        raise ValueError(f"{name} needs a whole network, not one cell's rates. Use ofdma.solve")
     if name in ALLOCATORS:
         return partial(pkgutil.resolve_name(f"ofdma.allocators.{ALLOCATORS[name].path}"))
     return partial(custom.assign, name, sources)

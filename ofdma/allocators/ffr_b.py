@@ -24,7 +24,7 @@ def assign(problem: Problem) -> Assignment:
     scenario, gain = problem.network
     cells = len(problem.cells)
     # Gains that do not fit the scenario's layout say nothing about which cells are neighbours.
-    on_grid = cells == scenario.grid_cells
+    on_grid = bool(scenario.sites) or cells == scenario.grid_cells
     adjacent = adjacent_cells(scenario) if on_grid else ~np.eye(cells, dtype=bool)
     present = np.isfinite(problem.target)
     threshold = 10 ** (scenario.ffr_edge_sinr_db / 10)

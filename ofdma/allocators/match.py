@@ -32,9 +32,8 @@ class Cell(NamedTuple):
     undo: Owners  # [level, prb]: earlier owners
 
 
-def assign(problem: Problem) -> Assignment:
-    users, prbs = problem.rates.shape[2:]
-    cell = Cell(
+def empty_cell(users: int, prbs: int) -> Cell:
+    return Cell(
         total=np.zeros(users),
         held=np.zeros(users, np.int64),
         least=np.zeros(users, np.int64),
@@ -43,7 +42,10 @@ def assign(problem: Problem) -> Assignment:
         stuck=np.zeros(prbs, np.int64),
         undo=np.zeros((2, prbs), np.int16),
     )
-    owner = problem.no_owners()
+
+
+def assign(problem: Problem) -> Assignment:
+    cell, owner = empty_cell(*problem.rates.shape[2:]), problem.no_owners()
     _assign(problem.rates, problem.target, problem.max_prbs, cell, owner)
     return Assignment(owner)
 
@@ -200,8 +202,9 @@ def _trim(rates: Floats, target: Floats, cell: Cell, owner: Owners) -> int:
     return free
 
 
-@step
-def _assign_cell(rates: Floats, target: Floats, max_prbs: int, cell: Cell, owner: Owners) -> None:
+@routine
+def assign_cell(rates: Floats, target: Floats, max_prbs: int, cell: Cell, owner: Owners) -> None:
+    """Serve more users than `owner` does, whose holders must all be satisfied."""
     _recount(rates, cell, owner)
     for user in range(len(rates)):
         cell.least[user] = _fewest_prbs(rates[user], target[user], max_prbs)
@@ -221,4 +224,4 @@ def _assign_cell(rates: Floats, target: Floats, max_prbs: int, cell: Cell, owner
 def _assign(rates: Floats, target: Floats, max_prbs: int, cell: Cell, owner: Owners) -> None:
     for d in range(rates.shape[0]):
         for c in range(rates.shape[1]):
-            _assign_cell(rates[d, c], target[d, c], max_prbs, cell, owner[d, c])
+            assign_cell(rates[d, c], target[d, c], max_prbs, cell, owner[d, c])

@@ -1,7 +1,7 @@
 """What happens to a power vector between two cells: rounding, delay and loss.
 
-Until it hears otherwise, a cell assumes that the others send at uniform power. Powers only fall
-from there, so a stale or rounded-up vector overstates the interference and harms nobody.
+Until it hears otherwise, a cell assumes that the others send at uniform power. DPRA's powers only
+fall from there, so a stale or rounded-up vector overstates the interference and harms nobody.
 """
 
 from typing import NamedTuple
@@ -76,6 +76,13 @@ class Backhaul:
         heard.flags.writeable = False
         return heard, runs, oldest
 
+    def arrived(self, runs: slice, now: int) -> Flags | None:
+        """[run, cell, source]: whether the vector due in round `now` came; None if all do."""
+        if (state := self._state) is None:
+            return None
+        due = now - 1 - state.delay[runs, None, None]
+        return np.asarray((state.stamp[runs] == due) & (due >= 0))
+
 
 @kernel
 def _send(
@@ -91,7 +98,8 @@ def _send(
                 if octaves > 0 and exact > 0:
                     told = max(exact, exp2(np.ceil(log2(exact) / octaves) * octaves))
                 # A small move across a step is a large one to the other cells.
-                moved[i] |= queue[(now - 1) % slots, prb] > told * tolerance[run]
+                last = queue[(now - 1) % slots, prb]
+                moved[i] |= last > told * tolerance[run] or told > last * tolerance[run]
                 queue[now % slots, prb] = told
                 power[i, c, prb] = queue[(now - state.delay[run]) % slots, prb]
 

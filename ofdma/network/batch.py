@@ -1,7 +1,7 @@
 """A batch of work, and the plan by which its points share it."""
 
 from collections import defaultdict
-from collections.abc import Callable, Hashable, Iterator, Mapping
+from collections.abc import Callable, Collection, Hashable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, Self
 
@@ -16,6 +16,20 @@ CHUNK_BYTES = 2**21
 
 _PART_BYTES = 2**22
 """Link gains in one part of a batch. DPRA reads them every round, so they should stay in cache."""
+
+
+_HELD_BYTES = 2**27
+"""All users' gains in one part, for the schemes that keep them."""
+
+
+def held_bytes(scenario: Scenario) -> int:
+    """What a run holds beside its links, if its scheme keeps every user's gains."""
+    copies = 1 + scenario.is_stale + (scenario.margin != 1) + 2 * scenario.has_own_power
+    per_link = (
+        4 * copies * scenario.most_users + 16 * min(scenario.cells, 19) * scenario.sets_own_powers
+    )
+    keeps = scenario.has_own_power or scenario.sets_own_powers
+    return keeps * per_link * scenario.cells**2 * scenario.prbs
 
 
 class Job(NamedTuple):
@@ -38,11 +52,28 @@ class Batch:
     seed: int
     cells: int
     record: str = "drop"
-    own: Mapping[str, Source] = field(default_factory=dict)
+    own: Mapping[str, Source] = field(default_factory=dict)  # by name; others are imported
+    takes: Mapping[str, Collection[str]] = field(default_factory=dict)  # their options, if known
+    metrics: Mapping[str, str] = field(default_factory=dict)  # own ones, with their functions
+    details: bool = False  # whether the results include DETAILS
 
     @property
     def prbs(self) -> int:
         return self.jobs[0].scenarios[0].prbs
+
+    def options_for(self, function: str, scenario: Scenario) -> Hashable:
+        takes = self.takes.get(function, scenario.options) if ":" in function else ()
+        return tuple((name, repr(it)) for name, it in scenario.options.items() if name in takes)
+
+    def allocation_key(self, scenario: Scenario) -> Hashable:
+        """Equal for scenarios of one channel that have the same first allocation."""
+        return allocation_key(scenario), self.options_for(scenario.allocator, scenario)
+
+    def course(self, scenario: Scenario, stages: int | None = None) -> Hashable:
+        """All that decides the state after so many stages."""
+        names = scenario.stages[:stages]
+        rounds = (dpra_key(scenario), scenario.power, self.options_for(scenario.power, scenario))
+        return self.allocation_key(scenario), names, rounds if len(names) > 1 else ()
 
     def seen_from(self, cells: range) -> Self:
         """This batch without the gains of any other cells."""
@@ -53,10 +84,12 @@ class Batch:
     def parts(self) -> Iterator[list[tuple[int, Job]]]:
         """Cache-sized lists of pieces of jobs, each with the number of its job."""
         room = max(1, _PART_BYTES // (4 * self.cells**2 * self.prbs))
+        if held := max(held_bytes(scenario) for job in self.jobs for scenario in job.scenarios):
+            room = max(1, min(room, _HELD_BYTES // held))
         part: list[tuple[int, Job]] = []
         filled = 0
         for j, job in enumerate(self.jobs):
-            size = max(min(room, 16), room // len(job.scenarios))
+            size = max(1 if held else min(room, 16), room // len(job.scenarios))
             for first in range(0, len(job.drops), size):
                 piece = slice(first, first + size)
                 gain = None if job.gain is None else job.gain[piece]
@@ -92,15 +125,17 @@ class Plan:
         groups: list[RunGroup] = []
         passing: dict[Hashable, slice] = {}
         for scenario in sorted(job.scenarios, key=lambda s: -len(s.stages)):
-            if _course(scenario, scenario.stages) not in passing:
+            if self.batch.course(scenario) not in passing:
                 runs = slice(self.runs, self.runs + len(job.drops))
                 self.runs = runs.stop
                 groups.append(RunGroup(scenario, runs))
-                for count in range(len(stages := scenario.stages)):
-                    passing.setdefault(_course(scenario, stages[: count + 1]), runs)
+                for count in range(len(scenario.stages)):
+                    passing.setdefault(self.batch.course(scenario, count + 1), runs)
         self._in_order += [(group, job.drops) for group in groups]
-        self.groups.append(sorted(groups, key=lambda group: allocation_key(group.scenario)))
-        self.readings.append([passing[_course(s, s.stages)] for s in job.scenarios])
+        self.groups.append(
+            sorted(groups, key=lambda group: repr(self.batch.allocation_key(group.scenario)))
+        )
+        self.readings.append([passing[self.batch.course(s)] for s in job.scenarios])
 
     def stages(self) -> list[dict[str, Ints]]:
         """For each stage, the runs of each scheme."""
@@ -117,8 +152,3 @@ class Plan:
     def drops(self) -> Ints:
         """The number of each run's drop."""
         return np.concatenate([np.arange(drops.start, drops.stop) for _, drops in self._in_order])
-
-
-def _course(scenario: Scenario, stages: tuple[str, ...]) -> Hashable:
-    """All that decides the state after these stages."""
-    return allocation_key(scenario), stages, dpra_key(scenario) if len(stages) > 1 else ()

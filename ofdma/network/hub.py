@@ -87,7 +87,7 @@ class Hub:
         now = 0
         while len(runs):
             now += 1
-            powers, moved, oldest = zip(*self.ask(one_round, now, runs, board, rows), strict=True)
+            powers, moved, oldest = zip(*one_round(now, runs, board, rows), strict=True)
             board = joined(list(powers))
             last_move[np.any(moved, axis=0)] = now
             settled = np.min(oldest, axis=0) >= last_move

@@ -8,13 +8,19 @@ from ofdma.scenario import Scenario
 Metrics = dict[str, Array]
 """The variables of `ofdma.variables`, over [drop], [drop, cell] or [drop, cell, user]."""
 
+DETAILS = ("prb_owner", "prb_power", "prb_served")
+"""Over [drop, cell, prb]: what a batch with `details` also gives, to put a `Drop` together."""
+
 
 def metrics_of(
     scenario: Scenario, record: str, cells: dict[str, Array], rounds: Ints, converged: Flags
 ) -> Metrics:
     count = cells["served"].shape[1]
     users = cells["offered"]
-    dropped, power_w = users - cells["served"], cells["power"] * scenario.uniform_power_w
+    dropped, power_w = (
+        users - cells["served"],
+        cells["power"] * scenario.uniform_power_w * scenario.power_scale,
+    )
     serving = cells["served"] > 0
     per_user = cells["served_prbs"] / np.maximum(cells["served"], 1)
     serving_cells = serving.sum(axis=1)
@@ -29,7 +35,9 @@ def metrics_of(
         "backhaul_bytes": _total(cells["backhaul"]) / count,
         "planned_dropped_users": _total(users - cells["holders"]) / count,
         "offered_users": users.sum(axis=1) / count,
+        "sum_rate_kbps": _total(cells["rate"]) * scenario.prb_khz / count,
     }
+    metrics |= {name: cells[name] for name in DETAILS if name in cells}
     if record != "drop":
         metrics["cell_dropped_users"] = dropped
         metrics["cell_prbs_per_user"] = np.where(serving, per_user, np.nan)
@@ -37,7 +45,7 @@ def metrics_of(
         metrics["cell_tx_power_w"] = power_w
     if record == "user":
         present = ~np.isnan(cells["sinr_db"][..., : scenario.most_users])
-        for name in ("distance_m", "sinr_db", "user_prbs", "user_served"):
+        for name in ("distance_m", "sinr_db", "gain_db", "user_prbs", "user_served"):
             values = np.where(present, cells[name][..., : scenario.most_users], np.nan)
             metrics["user_" + name.removeprefix("user_")] = values.astype(np.float32)
     return metrics

@@ -19,6 +19,7 @@ _ATANH_32 = tuple(np.float32(2 / k) for k in range(7, 0, -2))
 _ATAN = tuple((-1) ** (k // 2) / k for k in range(15, 0, -2))
 _EXP = tuple(1 / math.factorial(k) for k in range(13, -1, -1))
 _SIN = tuple((-1) ** (k // 2) / math.factorial(k) for k in range(15, 0, -2))
+_SIN_32 = tuple(map(np.float32, _SIN[2:]))
 
 _SQRT_HALF_BITS = 0x3FE6A09E667F3BCD
 _SQRT_HALF_BITS_32 = 0x3F3504F3
@@ -67,6 +68,12 @@ def exp2(x: float) -> float:
 def sine(x: float) -> float:
     """sin x for |x| <= pi / 2."""
     return x * _polynomial(x * x, _SIN)
+
+
+@step
+def sine_32(x: np.float32) -> np.float32:
+    """`sine` in single precision."""
+    return np.float32(x * _polynomial(x * x, _SIN_32))  # type: ignore[arg-type]
 
 
 @step

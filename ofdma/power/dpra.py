@@ -13,6 +13,7 @@ from ofdma.numerics.compiled import kernel, routine, step
 from ofdma.numerics.elementary import exp2
 from ofdma.power.links import Links, need_for
 from ofdma.power.scheme import Hub, Scheme, Station, joined, writable
+from ofdma.radio.link_curves import SHANNON, efficiency
 from ofdma.radio.rates import interference
 
 
@@ -24,7 +25,11 @@ class Dpra(Scheme):
 
     @staticmethod
     def conduct(hub: Hub, runs: Ints) -> None:
-        hub.settle(runs, joined(hub.ask(Dpra.begin, runs)), Dpra.lower_powers)
+        hub.settle(
+            runs,
+            joined(hub.ask(Dpra.begin, runs)),
+            lambda *message: hub.ask(Dpra.lower_powers, *message),
+        )
 
     def begin(self, runs: Ints) -> Floats:
         _begin(self.links, writable(runs), self._first_prb)
@@ -61,7 +66,7 @@ def _index_owners(links: Links, run: int, c: int, first_prb: Owners) -> None:
             heads += 1
         elif first_prb[user] == prb:
             gain = links.gain[run, c, links.first_cell + c, prb]
-            links.need[run, c, prb] = need_for(links.target[run, c, prb], gain)
+            links.need[run, c, prb] = need_for(links.curve[run], links.target[run, c, prb], gain)
     links.heads[run, c, heads] = -1
 
 
@@ -102,6 +107,34 @@ def _lower_user(links: Links, run: int, c: int, head: int, noisy: Floats, new: F
     return released
 
 
+@routine
+def _lower_on_curve(links: Links, run: int, c: int, head: int, noisy: Floats, new: Floats) -> bool:
+    """`_lower_user` for any link curve, in rates. It also finds the slack within a curve's step."""
+    owner, next_prb, rate = links.owner[run, c], links.next_prb[run, c], links.rate[run, c]
+    gain, curve = links.gain[run, c, links.first_cell + c], links.curve[run]
+    released = False
+    while True:
+        excess, weakest, prb = -links.target[run, c, head], -1, head
+        while prb >= 0:
+            if owner[prb] >= 0:
+                rate[prb] = efficiency(curve, new[prb] * gain[prb] / noisy[prb])
+                excess += rate[prb]
+                weakest = prb if weakest < 0 or rate[prb] < rate[weakest] else weakest
+            prb = next_prb[prb]
+        if rate[weakest] > excess:
+            break
+        owner[weakest], new[weakest], released = -1, 0.0, True
+    dearest, most, lower, prb = weakest, 0.0, new[weakest], head if excess >= 0 else -1
+    while prb >= 0:
+        if owner[prb] >= 0:
+            enough = need_for(curve, rate[prb] - excess, gain[prb]) * noisy[prb]
+            if new[prb] - enough > most:
+                dearest, most, lower = prb, new[prb] - enough, enough
+        prb = next_prb[prb]
+    new[dearest] = lower
+    return released
+
+
 @kernel
 def _lower_powers(
     links: Links,
@@ -133,7 +166,10 @@ def _lower_powers(
             for head in links.heads[run, c]:
                 if head < 0:
                     break
-                released |= _lower_user(links, run, c, head, noisy, new)
+                if links.curve[run] == SHANNON:
+                    released |= _lower_user(links, run, c, head, noisy, new)
+                else:
+                    released |= _lower_on_curve(links, run, c, head, noisy, new)
             changed = 0
             for prb in range(new.size):
                 far += power[prb] > new[prb] * factor

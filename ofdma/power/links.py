@@ -10,7 +10,7 @@ import numpy as np
 
 from ofdma.numerics.arrays import Array, Flags, Floats, Gains, Ints, Owners
 from ofdma.numerics.compiled import kernel, step
-from ofdma.numerics.elementary import exp2, log2
+from ofdma.radio.link_curves import SHANNON, efficiency, least_sinr
 from ofdma.radio.rates import interference
 
 SLACK = 1e-6
@@ -22,7 +22,8 @@ class Links(NamedTuple):
 
     first_cell: int
     noise: Floats  # [run]
-    gain: Gains  # [run, cell, source, prb]: to the owner
+    curve: Ints  # [run]
+    gain: Gains  # [run, cell, source, prb]: to the owner, as planned with
     owner: Owners
     power: Floats
     target: Floats  # of the owner
@@ -36,13 +37,14 @@ class Links(NamedTuple):
     total: Floats  # of the owner
 
 
-def empty_links(cells: range, sources: int, prbs: int, noise: Floats) -> Links:
+def empty_links(cells: range, sources: int, prbs: int, noise: Floats, curve: Ints) -> Links:
     def per_prb(dtype: type) -> Array:
         return np.zeros((len(noise), len(cells), prbs), dtype)
 
     return Links(
         first_cell=cells.start,
         noise=noise,
+        curve=curve,
         gain=np.zeros((len(noise), len(cells), sources, prbs), np.float32),
         updates=np.zeros((len(noise), len(cells)), np.int64),
         **{name: per_prb(np.int16) for name in ("owner", "next_prb", "heads")},
@@ -70,9 +72,9 @@ def attach(links: Links, first_run: int, owner: Owners, gain: Gains, target: Flo
 
 
 @step
-def need_for(rate: float, gain: float) -> float:
+def need_for(curve: int, rate: float, gain: float) -> float:
     """The power per unit of interference that carries `rate`; infinite on a dead link."""
-    return (exp2(rate) - 1.0) / gain if gain > 0 else np.inf
+    return least_sinr(curve, rate) / gain if gain > 0 else np.inf
 
 
 @step
@@ -90,7 +92,7 @@ def sum_by_owner(owner: Owners, rate: Floats, by_user: Floats, total: Floats) ->
 def measure(links: Links, runs: Ints, sent: Floats, by_user: Floats, tallies: Floats) -> None:
     """Audit the users by eq. 1 under the powers that all cells really send, sent[i, source, prb].
 
-    tallies[i, cell] = users that hold PRBs, users served, their PRBs, all used PRBs, power.
+    tallies[i, cell] = users that hold PRBs, users served, their PRBs, all used PRBs, power, rate.
     """
     for i, run in enumerate(runs):
         for c in range(links.owner.shape[1]):
@@ -98,7 +100,13 @@ def measure(links: Links, runs: Ints, sent: Floats, by_user: Floats, tallies: Fl
             own, power, total = links.gain[run, c, cell], links.power[run, c], links.total[run, c]
             interference(links.gain[run, c], sent[i], cell, links.noise[run], rate)
             for prb in range(owner.size):
-                rate[prb] = log2(1.0 + power[prb] * own[prb] / rate[prb])
+                rate[prb] = power[prb] * own[prb] / rate[prb]
+            if links.curve[run] == SHANNON:  # apart, so that it vectorises
+                for prb in range(owner.size):
+                    rate[prb] = efficiency(SHANNON, rate[prb])
+            else:
+                for prb in range(owner.size):
+                    rate[prb] = efficiency(links.curve[run], rate[prb])
             sum_by_owner(owner, rate, by_user, total)
             tally = tallies[i, c]
             for prb, user in enumerate(owner):
@@ -111,3 +119,4 @@ def measure(links: Links, runs: Ints, sent: Floats, by_user: Floats, tallies: Fl
                     tally[1] += first & served
                     tally[2] += served
                     tally[3] += 1
+                    tally[5] += rate[prb]

@@ -111,7 +111,10 @@ def _begin(links: Links, runs: Ints, by_user: Floats) -> None:
                 if user >= 0:
                     share = rate[prb] * min(1.0, links.target[run, c, prb] / total[prb])
                     gain = links.gain[run, c, links.first_cell + c, prb]
-                    links.power[run, c, prb], links.need[run, c, prb] = 1.0, need_for(share, gain)
+                    links.power[run, c, prb], links.need[run, c, prb] = (
+                        1.0,
+                        need_for(links.curve[run], share, gain),
+                    )
 
 
 @kernel

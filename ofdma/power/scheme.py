@@ -6,13 +6,14 @@ prb] is what was announced in run runs[i].
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
-from typing import Any, Concatenate, NamedTuple, ParamSpec, Protocol, TypeVar
+from collections.abc import Callable, Hashable, Iterator, Mapping
+from typing import Concatenate, NamedTuple, ParamSpec, Protocol, TypeVar
 
 import numpy as np
 
 from ofdma.allocators.problem import Assignment
 from ofdma.numerics.arrays import Array, Flags, Floats, Gains, Ints
+from ofdma.own_code import Source
 from ofdma.power.links import Links
 from ofdma.scenario import Scenario
 
@@ -27,7 +28,9 @@ class Chunk(NamedTuple):
     scenario: Scenario
     runs: slice
     drops: range
-    gain: Gains  # [drop, cell, user, source, prb]; the next chunk overwrites it
+    known: Gains  # [drop, cell, user, source, prb]; the next chunk overwrites it
+    gain: Gains  # to plan with: the same, with each user's own link less the margin
+    actual: Gains  # to be judged on
     target_kbps: Floats  # [drop, cell, user]; infinite where there is no user
 
 
@@ -35,12 +38,17 @@ class Station(Protocol):
     """The base stations of some cells. `ofdma.network.base_station` explains each member."""
 
     cells: range
+    seed: int
+    own: Mapping[str, Source]
     links: Links
     tolerance: Floats
     feedback_bytes: Ints
     backhaul_bytes: Ints
 
     def chunks(self, runs: Ints) -> Iterator[list[Chunk]]: ...
+    def whole_chunks(self, runs: Ints) -> Iterator[Chunk]: ...
+    def allocation_key(self, scenario: Scenario) -> Hashable: ...
+    def arrived(self, runs: slice, now: int) -> Flags | None: ...
     def assign(self, chunk: Chunk, rates: Floats, offered: int | Ints) -> Assignment: ...
     def attach(self, chunk: Chunk, assignment: Assignment, *, afresh: bool) -> None: ...
     def announce_afresh(self, runs: Ints) -> Floats: ...
@@ -64,8 +72,8 @@ class Hub(Protocol):
     def settle(self, runs: Ints, first: Floats, one_round: "Round") -> None: ...
 
 
-Round = Callable[[Any, int, Ints, Floats, Ints], tuple[Floats, Flags, Ints]]
-"""A method (now, runs, board, rows) that gives the powers to announce, whether any moved, and the
+Round = Callable[[int, Ints, Floats, Ints], list[tuple[Floats, Flags, Ints]]]
+"""From (now, runs, board, rows), each station's powers to announce, whether any moved, and the
 round of the oldest news used."""
 
 

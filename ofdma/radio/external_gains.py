@@ -24,7 +24,11 @@ def check_shape(shape: tuple[int, ...]) -> None:
 
 def shaped(values: dict[str, Any], shape: tuple[int, ...]) -> dict[str, Any]:
     """Parameter values, with users and PRBs set by a [cell, user, source_cell, prb] shape."""
+    if shape[1] == 0:  # a pool of positions
+        return values
     check_shape(shape)
+    if values.get("association") == "best-server":  # the gains have their own users
+        values = values | {"association": DEFAULTS["association"]}
     values = values if shape[3] == 1 else values | {"prbs": shape[3]}
     if named := dict(parameter_tables.entries(values.get("users_by_cell") or "")):
         # The other cells keep the default number of users only where that gives this shape.
@@ -37,12 +41,19 @@ def shaped(values: dict[str, Any], shape: tuple[int, ...]) -> dict[str, Any]:
 def fitted(values: dict[str, Any], shape: tuple[int, ...]) -> Scenario:
     """The scenario of these values on gains of this shape."""
     values = shaped(values, shape)
+    refused = ["sites"] + ["csi_correlation"] * (shape[3] > 1)
+    for name in (name for name in refused if values.get(name, DEFAULTS[name]) != DEFAULTS[name]):
+        raise ValueError(
+            f"{name} cannot apply to these gains, which come with their own sites and fading"
+        )
+    if values.get("fading") == "tr38901" and shape[3] == 1:
+        raise ValueError("fading: tr38901 needs each link's state, which gains from outside lack")
     grid = Scenario(**{name: values[name] for name in ("rings", "sectors") if name in values})
-    if grid.cells == shape[0]:
+    if grid.cells == shape[0] and values.get("association") != "best-server":
         scenario = Scenario(**values)
     else:
         scenario = ExternalScenario(**values, external_cells=shape[0])
-    if scenario.most_users > shape[1]:
+    if scenario.users_by_cell and scenario.most_users > shape[1] > 0:
         raise ValueError(
             f"users_by_cell and users_per_cell give a cell {scenario.most_users} users, but the "
             f"gains have room for {shape[1]}"

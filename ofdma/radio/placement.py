@@ -1,4 +1,6 @@
-"""Where users stand, and their mean gains: path loss, shadowing and antenna pattern."""
+"""In the paper's network: where users stand, and their mean gains: path loss, shadowing and
+antenna pattern.
+"""
 
 import math
 from typing import NamedTuple
@@ -79,8 +81,8 @@ def pattern_db(off_boresight_deg: float, beamwidth_deg: float, cap_db: float) ->
 
 
 @step
-def _stand(
-    propagation: Propagation, seed: int, drop: int, cell: int, user: int
+def in_hexagons(
+    propagation: Propagation, seed: int, drop: int, cell: int, user: int, least_m: float
 ) -> tuple[float, float]:
     """A point uniform over a cell, or over the whole network, outside the least distance.
 
@@ -99,7 +101,7 @@ def _stand(
         a, b = -propagation.corner_m * uniform(four[0]), -propagation.corner_m * uniform(four[1])
         x = a * BORESIGHTS[left, 0] + b * BORESIGHTS[right, 0]
         y = a * BORESIGHTS[left, 1] + b * BORESIGHTS[right, 1]
-        if x * x + y * y >= propagation.min_distance_m * propagation.min_distance_m:
+        if x * x + y * y >= least_m * least_m:
             return propagation.images[rhombus // 3, 0, 0] + x, propagation.images[
                 rhombus // 3, 0, 1
             ] + y
@@ -107,7 +109,7 @@ def _stand(
 
 
 @step
-def _offset_from_nearest(images: Floats, position: Floats, offset: Floats, size: int) -> None:
+def offset_from_nearest(images: Floats, position: Floats, offset: Floats, size: int) -> None:
     for image in range(len(images)):
         site_x, site_y = images[image, 0], images[image, 1]
         for i in range(size):
@@ -130,14 +132,14 @@ def _survey(
     """Place users `first` to `first + size` and find their mean gain from every cell."""
     shadow_db, level_db = block.shadow_db, block.level_db
     for i in range(size):
-        block.position[0, i], block.position[1, i] = _stand(
-            propagation, seed, drop, cell, first + i
+        block.position[0, i], block.position[1, i] = in_hexagons(
+            propagation, seed, drop, cell, first + i, propagation.min_distance_m
         )
     for i in range(size):
         common = normal(words(seed, drop, SHADOWING, cell, first + i, 0))
         shadow_db[i] = propagation.common_shadowing_db * common
     for site in range(len(propagation.images)):
-        _offset_from_nearest(propagation.images[site], block.position, block.offset[site], size)
+        offset_from_nearest(propagation.images[site], block.position, block.offset[site], size)
         x, y = block.offset[site, 0], block.offset[site, 1]
         for i in range(size):
             own = normal(words(seed, drop, SHADOWING, cell, first + i, 1 + site))

@@ -10,6 +10,7 @@ from ofdma.numerics.arrays import Floats, Gains
 from ofdma.numerics.compiled import kernel, step
 from ofdma.numerics.elementary import OCTAVES_PER_DB, log2
 from ofdma.numerics.streams import RATE_CLASS, fill_uniform
+from ofdma.radio.link_curves import CURVES, SHANNON, efficiency
 from ofdma.scenario import Scenario
 
 
@@ -30,7 +31,13 @@ def interference(gain: Gains, power: Floats, cell: int, noise: float, out: Float
 
 @kernel
 def _fill_rates(
-    gain: Gains, heard: Floats, first_cell: int, noise: float, prb_khz: float, out: Floats
+    gain: Gains,
+    heard: Floats,
+    first_cell: int,
+    noise: float,
+    curve: int,
+    prb_khz: float,
+    out: Floats,
 ) -> None:
     """Eq. 1 for out[drop, cell, user, prb], with this cell at uniform power."""
     drops, cells, users, _, prbs = gain.shape
@@ -41,10 +48,14 @@ def _fill_rates(
                 row, own = out[d, c, user], gain[d, c, user, first_cell + c]
                 interference(gain[d, c, user], power, first_cell + c, noise, row)
                 for prb in range(prbs):
-                    row[prb] = 1.0 + own[prb] / row[prb]
+                    row[prb] = own[prb] / row[prb]
             flat = out[d, c].reshape(users * prbs)
-            for k in range(flat.size):
-                flat[k] = prb_khz * log2(flat[k])
+            if curve == SHANNON:  # apart, so that it vectorises
+                for k in range(flat.size):
+                    flat[k] = prb_khz * efficiency(SHANNON, flat[k])
+            else:
+                for k in range(flat.size):
+                    flat[k] = prb_khz * efficiency(curve, flat[k])
 
 
 def rates_kbps(scenario: Scenario, gain: Gains, cells: range, heard: Floats | None) -> Floats:
@@ -54,7 +65,8 @@ def rates_kbps(scenario: Scenario, gain: Gains, cells: range, heard: Floats | No
     """
     out = np.empty(gain.shape[:3] + gain.shape[4:])
     power = np.ones((1, 1, *gain.shape[3:])) if heard is None else heard
-    _fill_rates(gain, power, cells.start, relative_noise(scenario), scenario.prb_khz, out)
+    radio = (relative_noise(scenario), CURVES.index(scenario.link), scenario.prb_khz)
+    _fill_rates(gain, power, cells.start, *radio, out)
     return out
 
 
@@ -87,6 +99,6 @@ def targets_kbps(scenario: Scenario, seed: int, drops: range, cells: range, user
         fill_uniform(seed, drops.start, RATE_CLASS, np.array(cells), target)
         target = rates[np.searchsorted(np.cumsum(shares)[:-1], target)]
     for c, count in enumerate(scenario.user_counts(cells.stop)[cells.start :]):
-        if count < users:
+        if count < users and scenario.association != "best-server":
             target[:, c, count:] = np.inf
     return target

@@ -1,6 +1,6 @@
 """The encoding under which control traffic is counted."""
 
-from ofdma.numerics.arrays import Ints
+from ofdma.numerics.arrays import Array, Ints
 
 NUMBER_BYTES = 4
 """A rate or a power."""
@@ -32,3 +32,13 @@ def vector_bytes(prbs: int) -> int:
 def verdict_bytes(prbs: int) -> int:
     """A verdict of protected IPP: a vector, and a bit for every PRB."""
     return vector_bytes(prbs) + -(-prbs // 8)
+
+
+def rows_bytes(changed: Ints, cells: int, prbs: int) -> Ints:
+    """A turn of `joint`: flags, a bit for every PRB, and a row for each that has changed."""
+    return 1 + -(-prbs // 8) + NUMBER_BYTES * cells * changed
+
+
+def message_bytes(message: Array) -> int:
+    """An own scheme's message."""
+    return NUMBER_BYTES * int(message.size) * (2 if message.dtype.kind == "c" else 1)

@@ -1,10 +1,10 @@
-"""The hexagonal grid of sites. Cell `site * sectors + k` is sector k of that site."""
+"""Where sites stand and antennas point. On the grid, cell `site * sectors + k` is sector k."""
 
 from functools import cache
 
 import numpy as np
 
-from ofdma.numerics.arrays import Flags, Floats
+from ofdma.numerics.arrays import Flags, Floats, Ints
 from ofdma.scenario import Scenario
 
 _SIN_60 = float(np.sqrt(3.0)) / 2
@@ -40,8 +40,45 @@ def unit_shifts(rings: int, wrap_around: bool) -> Floats:
     return _cartesian(axial)
 
 
+def _masts(scenario: Scenario) -> list[tuple[float, float, float | None]]:
+    """Rows of a file that have one place and height are cells of one site."""
+    return list(dict.fromkeys((r.x_m, r.y_m, r.height_m) for r in scenario.site_table.rows))
+
+
+def cell_sites(scenario: Scenario) -> Ints:
+    if not scenario.sites:
+        return np.arange(scenario.grid_cells) // scenario.sectors
+    masts = _masts(scenario)
+    return np.array([masts.index((r.x_m, r.y_m, r.height_m)) for r in scenario.site_table.rows])
+
+
+def cell_aims(scenario: Scenario) -> Floats:
+    """[cell, xy]: a unit vector along the boresight, or 0 for an antenna with no direction."""
+    if scenario.sites:
+        angles = [
+            np.nan if r.bearing_deg is None else 90 - r.bearing_deg
+            for r in scenario.site_table.rows
+        ]
+    else:
+        first = scenario.sector_bearing_deg if scenario.sectors == 3 else np.nan
+        angles = [first + 120 * (cell % 3) for cell in range(scenario.cells)]
+    # Rounded, because the C library's last bit differs between machines.
+    aims = np.column_stack([np.cos(turn := np.radians(angles)), np.sin(turn)])
+    return np.asarray(np.nan_to_num(aims).round(10))
+
+
+def site_heights_m(scenario: Scenario) -> Floats:
+    usual = {"umi": 10.0, "rma": 35.0}.get(scenario.propagation, 25.0)
+    usual = usual if scenario.site_height_m == "auto" else scenario.site_height_m
+    if scenario.sites:
+        return np.array([height or usual for *_, height in _masts(scenario)])
+    return np.full(scenario.cells // scenario.sectors, usual)
+
+
 def site_images(scenario: Scenario) -> Floats:
     """[site, image, xy] in metres. Image 0 is the site itself."""
+    if scenario.sites:
+        return np.array([[mast[:2]] for mast in _masts(scenario)], float)
     shifts = unit_shifts(scenario.rings, scenario.wrap_around)
     return scenario.site_distance_m * (unit_sites(scenario.rings)[:, None] + shifts)
 
@@ -50,6 +87,9 @@ def adjacent_cells(scenario: Scenario) -> Flags:
     """[cell, cell]: whether two different cells are on the same site or on neighbouring sites."""
     images = site_images(scenario)
     distance = np.linalg.norm(images[:, None, :1] - images[None], axis=-1).min(axis=-1)
-    site = np.arange(scenario.cells) // scenario.sectors
-    near = distance[np.ix_(site, site)] < 1.01 * scenario.site_distance_m
+    site, reach = cell_sites(scenario), 1.01 * scenario.site_distance_m
+    if scenario.sites:  # half as far again as either's nearest neighbour
+        nearest = np.where(distance > 1, distance, np.inf).min(axis=1)[site]
+        reach = 1.5 * np.maximum.outer(nearest, nearest)
+    near = distance[np.ix_(site, site)] < reach
     return np.asarray(near & ~np.eye(scenario.cells, dtype=bool))

@@ -1,16 +1,18 @@
 """The picture of one drop: its users, its PRBs, and its rounds."""
 
+import io
 import textwrap
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.patches import RegularPolygon
+from matplotlib.patches import Rectangle, RegularPolygon
 from matplotlib.ticker import MaxNLocator
 
 from analysis.views.style import styled
+from analysis.views.text_tables import describe
 from ofdma.drop import Drop
-from ofdma.radio.sites import BORESIGHTS
+from ofdma.radio.sites import cell_aims
 from sweeps.replay.recompute import FATES, fates
 
 _LOOKS = {
@@ -19,6 +21,8 @@ _LOOKS = {
     "lost": {"marker": "^", "color": "#000000", "s": 24},
     "short": {"marker": "s", "color": "#E69F00", "s": 20},
 }
+_LOOKS |= {"weak": _LOOKS["unusable"], "full": _LOOKS["lost"]}
+_LOOKS["barred"] = {"marker": "v", "color": "#CC79A7", "s": 24}
 
 
 @styled()
@@ -42,6 +46,14 @@ def draw_drop(drop: Drop, title: str) -> Figure:
     return figure
 
 
+@styled()
+def as_png(drop: Drop) -> bytes:
+    draw_drop(drop, describe(drop.scenario.changes())).savefig(
+        file := io.BytesIO(), format="png", dpi=90
+    )
+    return file.getvalue()
+
+
 def _users(axes: Axes, drop: Drop) -> None:
     fate = fates(drop)
     if drop.position_m is None or drop.site_m is None:
@@ -50,27 +62,39 @@ def _users(axes: Axes, drop: Drop) -> None:
         for axis in (axes.xaxis, axes.yaxis):
             axis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     else:
-        place, sectors = drop.position_m, drop.scenario.sectors
-        corner = drop.scenario.site_distance_m / np.sqrt(3)
-        for cell, site in enumerate(drop.site_m):
-            aim = BORESIGHTS[cell % 3] * corner * (sectors == 3)
-            axes.plot(*np.transpose([site, site - aim]), color="#bbbbbb", linewidth=0.5)
-            axes.add_patch(RegularPolygon(site, 6, radius=corner, fill=False, color="#bbbbbb"))
+        place, scenario = drop.position_m, drop.scenario
+        corner = (
+            np.ptp(scenario.site_table.area, axis=1).max() / 8
+            if scenario.sites
+            else scenario.site_distance_m / np.sqrt(3)
+        )
+        for cell, (site, aim) in enumerate(
+            zip(drop.site_m, cell_aims(scenario) * corner, strict=True)
+        ):
+            axes.plot(*np.transpose([site, site + aim / 3]), color="#666666", linewidth=0.8)
+            if not scenario.sites:
+                axes.add_patch(RegularPolygon(site, 6, radius=corner, fill=False, color="#bbbbbb"))
             box = {"boxstyle": "circle,pad=0.2", "facecolor": "white", "linewidth": 0.5}
             x, y = site + aim / 3
             axes.text(x, y, str(cell), ha="center", va="center", fontsize=7, bbox=box)
+        if scenario.sites:
+            (west, east), (south, north) = scenario.site_table.area
+            axes.add_patch(
+                Rectangle((west, south), east - west, north - south, fill=False, color="#bbbbbb")
+            )
         axes.set(aspect="equal", xlabel="m", ylabel="m")
     for key, look in _LOOKS.items():
         if (these := fate == key).any():
             axes.scatter(*place[these].T, label=f"{FATES[key]} ({these.sum()})", **look)  # type: ignore[arg-type]
     axes.grid(False)
     if (fate != "").any():
-        axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2)
+        axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, columnspacing=1)
 
 
 def _grid(axes: Axes, drop: Drop) -> None:
     dbm = 30 + 10 * np.log10(np.where(drop.power_w > 0, drop.power_w, np.nan))
-    top = 30 + 10 * np.log10(drop.scenario.uniform_power_w)
+    uniform_dbm = 30 + 10 * np.log10(drop.scenario.uniform_power_w * max(drop.scenario.power_scale))
+    top = max([uniform_dbm, *dbm[np.isfinite(dbm)]])
     bottom = min([top - 10, *dbm[np.isfinite(dbm)]])
     image = axes.imshow(dbm, aspect="auto", cmap="viridis", vmin=bottom, vmax=top)
     axes.figure.colorbar(image, ax=axes, label="power (dBm); white is off")

@@ -8,14 +8,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from analysis.errors import ResultsError
+from analysis.errors import ResultsError, suggestion
 from analysis.store.folder import Folder
 from analysis.store.writer import require_same_allocators
 from analysis.views.text_tables import describe, label
 from cluster.bundle import Bundle
 from ofdma import limits
-from ofdma.algorithms import ALLOCATORS
 from ofdma.drop import Drop, replay
+from ofdma.scenario import DEFAULTS
 from ofdma.version import MODEL_VERSION
 from sweeps.errors import SpecError
 from sweeps.spec.channel_files.gains import GainFile
@@ -23,7 +23,7 @@ from sweeps.spec.channel_files.parameters import check_file
 from sweeps.spec.keys import ChannelFile, parameter
 from sweeps.spec.own_code import copies
 from sweeps.spec.own_code.gathering import gather
-from sweeps.spec.study import scenario_of
+from sweeps.spec.study import stored_scenario
 from sweeps.spec.values import assignment
 
 FATES = {
@@ -31,6 +31,9 @@ FATES = {
     "unusable": "no usable set",
     "lost": "lost to others",
     "short": "holds PRBs but falls short",
+    "weak": "too weak even with no interference",
+    "full": "no free PRB in the cell",
+    "barred": "no free PRB would do without harm to a served link",
 }
 
 
@@ -59,19 +62,31 @@ def recompute(
     if not 0 <= index < limits.MAX_DROPS:
         raise SpecError(f"--drop is {index}, but drops count from 0 to {limits.MAX_DROPS - 1:,}")
     values, shown = _choose(folder, assignments)
-    gain, number = None, index
-    if file := _gain_file(folder, values, gains):
-        if index >= file.drops:
+    file = _gain_file(folder, values, gains)
+    scenario = stored_scenario(folder, values, file.shape if file else None, "--set")
+    gain, number, seed = None, index, folder.manifest.seed
+    if file:
+        if index >= file.drops and not file.is_map:
             raise SpecError(
                 f"--drop is {index}, but {file.source.path} has drops 0 to {file.drops - 1}"
             )
-        gain, number = file.read(range(index, index + 1))[0], file.first_drop + index
-    scenario = scenario_of(values, "--set", file.shape if file else None)
-    own = {name: _own_code(folder, name) for name in [scenario.allocator] if name not in ALLOCATORS}
-    drop = replay(scenario, folder.manifest.seed, number, gain, own)
-    point, stored = scenario.identity(), None
+        gain, number = (
+            file.read(range(index, index + 1), scenario, seed)[0],
+            file.first_drop + index,
+        )
+    metrics = {name: it["function"] for name, it in folder.variables.items() if "function" in it}
+    own = {name: _own_code(folder, name) for name in [*scenario.own_functions, *metrics.values()]}
+    drop = replay(scenario, seed, number, gain, own, metrics)
+    same = (
+        p
+        for p, about in folder.points.items()
+        if DEFAULTS | values == DEFAULTS | dict(about.values)
+    )
+    point, stored = next(same, ""), None
     if any(index in span for span in folder.stored(point)):
-        names = [name for name in drop.metrics if name in folder.variables]
+        names = [
+            n for n in drop.metrics if any(index in span for span in folder.stored(point, [n]))
+        ]
         stored = {
             name: folder.read(name, [point], range(index, index + 1)).item() for name in names
         }
@@ -83,6 +98,14 @@ def _choose(folder: Folder, assignments: list[str]) -> tuple[dict[str, Any], dic
     """The one stored point that fits the assignments, with those laid over it."""
     chosen = {}
     for item in map(assignment, assignments):
+        if item.key not in (*DEFAULTS, *folder.options()):
+            raise item.error(
+                f"unknown parameter `{item.key}`; "
+                f"{suggestion(item.key, [*DEFAULTS, *folder.options()])}"
+            )
+        if item.key == "sites" and item.text() in folder.axes().get("sites", ()):
+            chosen["sites"] = item.text()
+            continue
         if (setting := parameter(item)).is_axis:
             raise item.error("inspect takes one value")
         chosen[item.key] = setting.values[0]
@@ -135,7 +158,10 @@ def _places_around(folder: Folder) -> list[Path]:
 
 def _own_code(folder: Folder, name: str) -> Bundle:
     """The folder's copy of a function. Without one, it is looked for where the study may be."""
-    about = folder.own_allocators().get(name, {})
+    recorded = (
+        launch.allocators[name] for launch in folder.launches[::-1] if name in launch.allocators
+    )
+    about = next(recorded, {})
     if "copy" in about:
         return copies.restore(folder.path, about["copy"])
     homes = [Path(about.get("folder", ".")), *_places_around(folder)]
@@ -152,6 +178,9 @@ def fates(drop: Drop) -> Any:
     """[cell, user]: a key of FATES, or "" in an empty slot."""
     holds = (drop.owner[:, None] == np.arange(drop.served.shape[1])[:, None]).any(axis=-1)
     cases = [np.isnan(drop.target_kbps), drop.served, holds, drop.usable]
+    if drop.scenario.sets_own_powers:
+        cases[3:] = [~drop.usable, (drop.owner >= 0).all(axis=1, keepdims=True)]
+        return np.select(cases, ["", "served", "short", "weak", "full"], "barred")
     return np.select(cases, ["", "served", "short", "lost"], "unusable")
 
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from analysis.store import spans
 from ofdma import limits
 from ofdma.algorithms import ALLOCATORS
-from ofdma.network.batch import Batch
+from ofdma.network.batch import Batch, held_bytes
 from ofdma.scenario import Scenario, allocation_key, channel_key
 from sweeps.spec.study import Study
 
@@ -145,23 +145,31 @@ class Batcher:
     def _kind(self, scenario: Scenario) -> Kind:
         compiled = scenario.allocator in ALLOCATORS and ALLOCATORS[scenario.allocator].compiled
         central = scenario.central and self._engine == "cells"
-        interpreted = (
-            () if compiled else (scenario.allocator, scenario.max_prbs, scenario.most_users)
+        compiled &= not (scenario.has_own_power or self._study.spec.metrics)
+        speed = (
+            scenario.allocator,
+            scenario.has_own_power and scenario.power,
+            scenario.max_prbs,
+            scenario.most_users,
         )
+        interpreted = () if compiled else speed
         return Kind(scenario.cells, scenario.prbs, central, interpreted)
 
     def _family(self, points: list[str], missing: tuple[range, ...]) -> PointGroup:
         """Rough costs, in default drops, and generous memory estimates, in bytes."""
         study, cost, memory = self._study, 0.0, 0
         for scenario in map(study.points.__getitem__, points):
-            cells, users, prbs = scenario.cells, scenario.most_users, scenario.prbs
+            cells, users, prbs = scenario.cells, scenario.typical_users, scenario.prbs
             work = cells**2 * users * prbs / 40_000
             if scenario.allocator == "mwdg":
                 work += cells * users * limits.subsets(prbs, scenario.max_prbs) / 150_000
+            work *= 8 if scenario.sets_own_powers else 1
             cost += max(0.1, work * scenario.ipp_rounds)
-            memory += cells * prbs * (4 * cells + 100)
+            # A fused worker takes its batch in parts, and a team takes it whole.
+            memory += held_bytes(scenario) * (self._engine == "cells")
+            memory += cells * prbs * (8 * cells + 100)
             if scenario.message_loss or scenario.message_delay_rounds or scenario.power_step_db:
                 memory += 8 * cells * prbs * (cells + scenario.message_delay_rounds + 2)
-            memory += 500 * cells * users * (study.spec.record == "user")
-        memory += 64 * cells**2 * users * prbs * (study.gains is not None)
+            memory += 500 * cells * scenario.most_users * (study.spec.record == "user")
+        memory += 64 * cells**2 * scenario.most_users * (study.gains.shape[3] if study.gains else 0)
         return PointGroup(tuple(points), cost, memory, missing)

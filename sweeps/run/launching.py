@@ -18,7 +18,7 @@ from cluster import jobs
 from cluster.outcome import Outcome
 from ofdma.network.batch import Batch
 from sweeps.errors import SpecError
-from sweeps.run import libraries
+from sweeps.run import compatibility, libraries
 from sweeps.run.batches import Batcher, Task
 from sweeps.run.missing_drops import MissingDrops
 from sweeps.run.options import Options
@@ -27,7 +27,7 @@ from sweeps.run.recheck import Sample, recheck, samples_of
 from sweeps.run.signals import StopRequest
 from sweeps.spec.keys import Source
 from sweeps.spec.own_code import copies
-from sweeps.spec.study import Study, load_study, scenario_of
+from sweeps.spec.study import Study, load_study, stored_scenario
 
 
 def launch(
@@ -90,8 +90,11 @@ def run(study: Study, out: Path, options: Options) -> Folder:
         notice(text)
     out = lasting(out)
     with writing(out, study.manifest(), study.spec.name, notice) as writer, StopRequest() as stop:
-        study.require_fit(writer.folder)
-        for text in libraries.differences(study, writer.folder):
+        compatibility.fit(study, writer.folder)
+        for text in [
+            *libraries.differences(study, writer.folder),
+            *compatibility.lost_metrics(study, writer.folder),
+        ]:
             notice(text)
         _recheck_own_code(study, writer.folder)
         for path in writer.folder.damaged:
@@ -100,7 +103,8 @@ def run(study: Study, out: Path, options: Options) -> Folder:
         needs = MissingDrops(study, writer.folder)
         missing = needs.missing()
         _record(study, needs, writer)
-        if missing:
+        compatibility.copy_unaffected(study, writer, missing)
+        if needs.missing():
             try:
                 _compute(study, needs, writer, options, stop)
             except (KeyboardInterrupt, Exception) as error:
@@ -137,12 +141,17 @@ def _recheck_own_code(study: Study, folder: Folder) -> None:
     def batch_of(sample: Sample) -> Batch:
         values = dict(folder.points[sample.point].values)
         shape = study.gains.shape if study.gains else None
-        scenario = scenario_of(values, str(folder.path), shape)
+        scenario = stored_scenario(folder, values, shape, str(folder.path))
         return study.batch([((scenario,), range(sample.drop, sample.drop + 1))])
 
-    recheck(
-        folder, [one for name in study.own for one in samples_of(name, folder)], batch_of, notice
-    )
+    def runnable(point: str) -> bool:
+        values = folder.points[point].values
+        return all(
+            ":" not in values[key] or values[key] in study.own for key in ("allocator", "power")
+        )
+
+    samples = [one for name in study.own for one in samples_of(name, folder, runnable)]
+    recheck(folder, samples, batch_of, notice)
 
 
 def _compute(

@@ -22,6 +22,8 @@ class MissingDrops:
 
     def __init__(self, study: Study, folder: Folder) -> None:
         self._folder, self._ceiling, self._rule = folder, study.drops, study.spec.precision
+        # Drops from before a metric was added are computed again.
+        self._needed = [*study.spec.metrics, *([self._rule.metric] if self._rule else [])]
         first = self._ceiling if self._rule is None else min(self._rule.min_drops, self._ceiling)
         self._checkpoint = dict.fromkeys(study.points, first)
         self._seen = dict.fromkeys(study.points if self._rule else (), 0)  # of points still open
@@ -38,8 +40,13 @@ class MissingDrops:
         """Each point's last drop count: where it stopped, or else the ceiling."""
         return self._checkpoint | dict.fromkeys(self._seen, self._ceiling)
 
+    def left(self, point: str, wanted: int) -> int:
+        return sum(map(len, spans.without(range(wanted), self._folder.stored(point, self._needed))))
+
     def _gaps(self, point: str) -> list[range]:
-        return spans.without(range(self._checkpoint[point]), self._folder.stored(point))
+        return spans.without(
+            range(self._checkpoint[point]), self._folder.stored(point, self._needed)
+        )
 
     def _look_at(self, points: list[str]) -> None:
         assert self._rule is not None

@@ -17,15 +17,14 @@ _BYTES = {"drop": 26, "cell": 16, "user": 9}
 def preview(study: Study, out: Path) -> Iterator[str]:
     left = dict.fromkeys(study.points, study.drops)
     if (out / "manifest.json").exists():
-        from analysis.store import spans
         from analysis.store.folder import Folder
+        from sweeps.run import compatibility
         from sweeps.run.missing_drops import MissingDrops
 
-        study.require_fit(folder := Folder(out))
+        compatibility.fit(study, folder := Folder(out))
         needs = MissingDrops(study, folder)
         needs.missing()
-        for point, wanted in needs.wanted().items():
-            left[point] = sum(map(len, spans.without(range(wanted), folder.stored(point))))
+        left = {point: needs.left(point, wanted) for point, wanted in needs.wanted().items()}
 
     if study.gains is not None:
         from sweeps.spec.channel_files.parameters import describe

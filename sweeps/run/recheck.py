@@ -31,13 +31,16 @@ class Sample(NamedTuple):
     drop: int
 
 
-def samples_of(name: str, folder: Folder) -> list[Sample]:
+def samples_of(name: str, folder: Folder, runnable: Callable[[str], bool]) -> list[Sample]:
     """Stored drops that used the function, spread over its points and from first to last."""
-    points = [point for point in folder.points_using(name) if folder.stored(point)]
+    having = [key for key, about in folder.variables.items() if about.get("function") == name]
+    points = [
+        point for point in folder.points_using(name) if folder.stored(point) and runnable(point)
+    ]
     chosen = []
     for share in np.linspace(0, 1, _SAMPLES) if points else ():
         point = points[round(share * (len(points) - 1))]
-        spans = folder.stored(point)
+        spans = folder.stored(point, having)
         span = spans[round(share * (len(spans) - 1))]
         chosen.append(Sample(name, point, span[round(share * (len(span) - 1))]))
     return list(dict.fromkeys(chosen))

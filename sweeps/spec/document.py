@@ -4,8 +4,6 @@ YAML's own typing is not used: it reads `1e6` as text and `no` as false, and kee
 equal keys. Each value is converted later, by the type of its key.
 """
 
-import codecs
-import re
 from collections.abc import Iterable
 from itertools import pairwise
 from pathlib import Path
@@ -14,18 +12,11 @@ from typing import NamedTuple
 import yaml
 
 from analysis.errors import suggestion
+from ofdma.text import decoded
 from sweeps.errors import SpecError
 
 MAX_BYTES = 2**20
 
-_MARKS = [
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-]
-# What word processors and web pages put in place of a space, a minus sign and nothing.
-_LOOKALIKES = str.maketrans("\u00a0\u202f\u2212", "  -", "\ufeff\u200b\x1a")
 COMMA = "a comma cannot be part of a number: write 0.5 or 1000, or [1, 2] for an axis"
 
 
@@ -37,15 +28,7 @@ def read_text(path: Path) -> str:
         raise SpecError(f"cannot read the spec {path}: {error.strerror}") from None
     if len(content) > MAX_BYTES:
         raise SpecError(f"{path} is larger than the limit of 1 MiB. Write long axes as ranges")
-    encoding = next((name for mark, name in _MARKS if content.startswith(mark)), "utf-8")
-    if encoding == "utf-8" and b"\0" in content[:2]:
-        encoding = "utf-16-be" if content[0] == 0 else "utf-16-le"
-    try:
-        text = content.decode(encoding)
-    except UnicodeDecodeError:
-        # Keys and numbers are ASCII in every Windows code page, so a wrong guess is harmless.
-        text = content.decode("cp1252", errors="replace")
-    return re.sub(r"\r+\n?", "\n", text).translate(_LOOKALIKES)
+    return decoded(content)
 
 
 class Item(NamedTuple):

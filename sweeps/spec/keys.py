@@ -1,7 +1,9 @@
 """A study as its spec describes it, with the command line's options laid over."""
 
 import math
+import re
 from collections.abc import Mapping, Sequence
+from contextlib import chdir
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
@@ -11,9 +13,9 @@ import yaml
 
 from analysis.errors import suggestion
 from ofdma import limits
-from ofdma.own_code import Named, named
+from ofdma.own_code import Named, is_name, named
 from ofdma.scenario import DEFAULTS
-from ofdma.variables import RECORDS, recorded
+from ofdma.variables import RECORDS, VARIABLES, recorded
 from sweeps.errors import SpecError
 from sweeps.spec import values
 from sweeps.spec.document import Item, parse, read_text
@@ -22,7 +24,18 @@ from sweeps.spec.values import MAX_POINTS, Setting
 SHIPPED = Path(__file__).parents[1] / "specs"
 DEFAULT_DROPS = 1000
 _OPTIONS = ("seed", "drops", "record")
-_KEYS = (*_OPTIONS, "parameters", "cases", "precision", "channel", "files")
+_KEYS = (*_OPTIONS, "parameters", "cases", "precision", "channel", "files", "options", "metrics")
+_RESERVED = (
+    *_KEYS,
+    *VARIABLES,
+    "drop",
+    "cell",
+    "user",
+    "point",
+    "outage",
+    "drops_done",
+    "drops_wanted",
+)
 DIMS = ("drop", "cell", "user", "source_cell", "prb")
 
 Source = str | PathLike[str] | Mapping[str, Any] | None
@@ -52,6 +65,7 @@ class Spec:
     drops: int | None  # if stated
     record: str
     cases: list[dict[str, Setting]]  # each complete, with `parameters` laid under it
+    metrics: dict[str, Setting]  # each with one value: its function's name
     precision: Precision | None
     channel: ChannelFile | None
     files: list[str]  # that own code needs, beyond those that it is seen to read
@@ -72,9 +86,9 @@ def load(source: Source, assignments: Sequence[Item] | Mapping[str, Any] = ()) -
         text, folder = read_text(path), path.absolute().parent
     root = parse(text, name, lines=not isinstance(source, Mapping))
     for key, item in root.fields().items():
-        if key in DEFAULTS:
+        if key in DEFAULTS and key != "sites":
             raise item.error(f"{key} is a parameter. Indent it under `parameters:`")
-    top = root.fields(_KEYS)
+    top = root.fields((*_KEYS, "sites"))
     overrides: dict[str, Setting] = {}
     for k, item in enumerate(assignments):
         if item.key in (earlier.key for earlier in assignments[:k]):
@@ -83,6 +97,11 @@ def load(source: Source, assignments: Sequence[Item] | Mapping[str, Any] = ()) -
             top[item.key] = item
         else:
             overrides[item.key] = parameter(item)
+    metrics = _metrics(top["metrics"]) if "metrics" in top else {}
+    with chdir(folder):  # where a file of sites is
+        cases = _cases(root, top, overrides)
+    for key in (key for case in cases for key in case if key in metrics):
+        raise top["metrics"].error(f"{key} is both a metric and an option. Rename one")
     return Spec(
         name=name,
         text=text,
@@ -90,8 +109,9 @@ def load(source: Source, assignments: Sequence[Item] | Mapping[str, Any] = ()) -
         seed=values.whole(top["seed"], 0, limits.MAX_SEED) if "seed" in top else 1,
         drops=values.whole(top["drops"], 1, limits.MAX_DROPS) if "drops" in top else None,
         record=values.choice(top["record"], RECORDS) if "record" in top else "drop",
-        cases=_cases(root, top, overrides),
-        precision=_precision(top["precision"]) if "precision" in top else None,
+        cases=cases,
+        metrics=metrics,
+        precision=_precision(top["precision"], list(metrics)) if "precision" in top else None,
         channel=_channel(top["channel"], folder) if "channel" in top else None,
         files=_texts(top["files"]) if "files" in top else [],
         functions=functions,
@@ -131,9 +151,24 @@ def as_yaml(value: Any, functions: dict[str, Named]) -> str:
 def parameter(item: Item) -> Setting:
     if item.key in _KEYS:
         raise item.error(f"{item.key} is no parameter. It belongs at the top level of the spec")
-    if item.key not in DEFAULTS:
+    if item.key not in DEFAULTS and (item.key in _RESERVED or not item.key.isidentifier()):
         raise item.error(f"unknown parameter `{item.key}`; {suggestion(item.key, DEFAULTS)}")
     return values.setting(item)
+
+
+def _own_name(item: Item) -> str:
+    if item.key in (*DEFAULTS, *_RESERVED) or not re.fullmatch(r"[A-Za-z]\w*", item.key, re.ASCII):
+        raise item.error(f"`{item.key}` is taken, or is no plain name. Choose another")
+    return item.key
+
+
+def _metrics(item: Item) -> dict[str, Setting]:
+    for entry in item.fields().values():
+        if not is_name(entry.text()):
+            raise entry.error(
+                f"{entry.key} is {entry.text()}, but it must be module:function (no .py)"
+            )
+    return {_own_name(it): Setting([it.text()], False, it.where) for it in item.fields().values()}
 
 
 def _cases(
@@ -143,6 +178,12 @@ def _cases(
         return {key: parameter(entry) for key, entry in item.fields().items()}
 
     base = settings(top["parameters"]) if "parameters" in top else {}
+    for item in top["options"].fields().values() if "options" in top else ():
+        base[_own_name(item)] = values.setting(item)
+    if "sites" in top:
+        if "sites" in base:
+            raise top["sites"].error("sites is also under `parameters`. Keep one")
+        base["sites"] = values.setting(top["sites"])
     listed = top["cases"].elements() if "cases" in top else []
     cases, points = [], 0
     for own in map(settings, listed) if listed else [{}]:
@@ -164,14 +205,16 @@ def _required(item: Item, known: tuple[str, ...], example: str) -> dict[str, Ite
     return fields
 
 
-def _precision(item: Item) -> Precision:
+def _precision(item: Item, own: list[str]) -> Precision:
     fields = _required(item, Precision._fields, "{metric: dropped_users, half_width: 0.01}")
     if (half_width := values.number(fields["half_width"])) <= 0:
         raise fields["half_width"].error(f"half_width is {half_width}, but it must be above 0")
     least = (
         values.whole(fields["min_drops"], 2, limits.MAX_DROPS) if "min_drops" in fields else 1000
     )
-    return Precision(values.choice(fields["metric"], [*recorded("drop")]), float(half_width), least)
+    return Precision(
+        values.choice(fields["metric"], [*recorded("drop"), *own]), float(half_width), least
+    )
 
 
 def _channel(item: Item, folder: Path) -> ChannelFile:

@@ -1,7 +1,7 @@
 """A spec made ready to run: its points, its own allocators and its gains, all checked."""
 
 from collections import Counter, defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from importlib.metadata import version
@@ -13,15 +13,16 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from pydantic import ValidationError
 
-from analysis.errors import ResultsError
 from analysis.store.records import Launch, Manifest
-from ofdma.algorithms import ALLOCATORS
+from ofdma.applicability import notes
 from ofdma.network.batch import Batch, Job
 from ofdma.radio import external_gains
 from ofdma.scenario import DECLARED, DEFAULTS, Scenario, UndefinedCombinationError
-from ofdma.variables import recorded
+from ofdma.site_table import restored
+from ofdma.variables import RECORDS, recorded
 from ofdma.version import MODEL_VERSION, source_hash
 from sweeps.errors import SpecError
+from sweeps.spec import own_options
 from sweeps.spec.document import Item
 from sweeps.spec.keys import DEFAULT_DROPS, Source, Spec, load
 from sweeps.spec.values import Setting
@@ -43,13 +44,33 @@ class Study:
     notices: list[str]
     own: dict[str, "OwnFunction"]
     gains: "GainFile | None"
+    option_defaults: dict[str, Any]  # what a folder's points from before each option have
 
     @property
     def default_folder(self) -> Path:
         return Path("results") / Path(self.spec.name).stem
 
+    def values(self, point: str) -> dict[str, Any]:
+        """A point's parameters and options, as a folder has them."""
+        scenario = self.points[point]
+        return {**vars(scenario), "sites": str(scenario.sites), **scenario.options}
+
+    def essence(self, scenario: Scenario) -> Hashable:
+        """Equal for points that differ only in options that cannot affect them."""
+        functions = [*scenario.own_functions, *(it.values[0] for it in self.spec.metrics.values())]
+        taken = {name for function in functions for name in self.own[function].takes}
+        return (*vars(scenario).values(), *(v for k, v in scenario.options.items() if k in taken))
+
+    def variables(self) -> dict[str, dict[str, str]]:
+        built_in = {name: it._asdict() for name, it in recorded(self.spec.record).items()}
+        own = {
+            name: {"record": "drop", "units": "1", "long_name": name, "function": setting.values[0]}
+            for name, setting in self.spec.metrics.items()
+        }
+        return dict(sorted((built_in | own).items(), key=lambda it: RECORDS.index(it[1]["record"])))
+
     def describe(self, point: str) -> str:
-        values = vars(self.points[point])
+        values = self.values(point)
         return ", ".join(f"{name}={values[name]}" for name in self.swept) or "the only point"
 
     def manifest(self) -> Manifest:
@@ -63,29 +84,35 @@ class Study:
             from sweeps.spec.channel_files.parameters import stated_names
 
             names = stated_names(self.spec.cases, self.gains)
+        parameters: dict[str, dict[str, Any]] = {
+            name: {
+                "default": DEFAULTS[name],
+                "units": DECLARED[name]["unit"],
+                "long_name": DECLARED[name]["help"],
+            }
+            for name in names
+        }
+        for name, default in self.option_defaults.items():
+            parameters[name] = {"default": default, "units": "", "long_name": name, "option": True}
+        if tables := {str(one.sites): one.site_table.content() for one in scenarios if one.sites}:
+            parameters["sites"]["tables"] = tables
+        values = [self.values(point) for point in self.points]
         versions = {library: version(library) for library in (*_LIBRARIES, *self.libraries())}
         return Launch(
             time=datetime.now(UTC).isoformat(timespec="seconds"),
             versions=versions | {"python": python_version(), "source": source_hash()},
             spec_name=self.spec.name,
             spec_text=self.spec.text,
-            fixed={name: getattr(scenarios[0], name) for name in names if name not in self.swept},
-            columns={name: [getattr(one, name) for one in scenarios] for name in self.swept},
+            fixed={name: values[0][name] for name in parameters if name not in self.swept},
+            columns={name: [one[name] for one in values] for name in self.swept},
             ids=list(self.points),
             drops=[wanted[point] for point in self.points],
             sizes={
                 "cell": max(scenario.cells for scenario in scenarios),
                 "user": max(scenario.most_users for scenario in scenarios),
             },
-            parameters={
-                name: {
-                    "default": DEFAULTS[name],
-                    "units": DECLARED[name]["unit"],
-                    "long_name": DECLARED[name]["help"],
-                }
-                for name in names
-            },
-            variables={name: it._asdict() for name, it in recorded(self.spec.record).items()},
+            parameters=parameters,
+            variables=self.variables(),
             allocators=self.sources(),
             channel={} if self.gains is None else self.gains.whereabouts(out),
         )
@@ -110,67 +137,89 @@ class Study:
                 jobs.append(Job(scenarios, drops))
             else:
                 numbers = range(file.first_drop + drops.start, file.first_drop + drops.stop)
-                jobs.append(Job(scenarios, numbers, file.read(drops).astype(np.float32)))
-        names = {scenario.allocator for job in jobs for scenario in job.scenarios}
-        own = {name: function.bundle for name, function in self.own.items() if name in names}
-        return Batch(tuple(jobs), self.spec.seed, jobs[0].scenarios[0].cells, self.spec.record, own)
-
-    def require_fit(self, folder: "Folder") -> None:
-        """Refuse a folder whose results this study would contradict."""
-        from analysis.store.writer import require_same_allocators
-
-        folder.manifest.require_same(self.manifest(), str(folder.path), self.spec.name)
-        for name, old in folder.own_allocators().items():
-            if name in self.own:
-                self.own[name].recall(old)
-        require_same_allocators(folder, self.sources())
-        axes, fixed = folder.axes(), folder.fixed()
-        for name, default in DEFAULTS.items() if folder.points else ():
-            old = fixed.get(name, default)
-            new = list(dict.fromkeys(getattr(one, name) for one in self.points.values()))
-            if name not in axes and old not in new:
-                raise ResultsError(
-                    f"{name} is {', '.join(map(repr, new[:10]))} in {self.spec.name}, but {old!r} "
-                    f"in {folder.path}. To keep both, make it an axis that includes {old!r}; or "
-                    "use another folder (--out)"
+                jobs.append(
+                    Job(
+                        scenarios,
+                        numbers,
+                        file.read(drops, scenarios[0], self.spec.seed).astype(np.float32),
+                    )
                 )
+        metrics = {name: setting.values[0] for name, setting in self.spec.metrics.items()}
+        names = {name for job in jobs for one in job.scenarios for name in one.own_functions}
+        used = {name: it for name, it in self.own.items() if name in {*names, *metrics.values()}}
+        return Batch(
+            tuple(jobs),
+            self.spec.seed,
+            jobs[0].scenarios[0].cells,
+            self.spec.record,
+            own={name: function.bundle for name, function in used.items()},
+            takes={name: list(function.takes) for name, function in used.items()},
+            metrics=metrics,
+            details=bool(metrics),
+        )
 
 
 def load_study(source: Source, assignments: Sequence[Item] | Mapping[str, Any] = ()) -> Study:
     """Read a spec and check all that it names. An assignment overrides its key."""
     spec = load(source, assignments)
-    gains, drops, notices = None, spec.drops or DEFAULT_DROPS, []
+    own = _own_functions(spec)
+    declared = {name: function.takes for name, function in own.items()}
+    options = own_options.all_values(spec.cases, declared)
+    gains, drops = None, spec.drops or DEFAULT_DROPS
+    notices = [text for function in own.values() for text in function.take_notices()]
     if spec.channel is not None:
         from sweeps.spec.channel_files.gains import GainFile
         from sweeps.spec.channel_files.parameters import check_cases
 
         gains = GainFile(spec.channel)
-        drops = gains.usable_drops(spec.drops)
+        drops = drops if gains.is_map else gains.usable_drops(spec.drops)
         notices += check_cases(spec.cases, gains)
-    points, skipped = _expand(spec, None if gains is None else gains.shape)
+    points, skipped = _expand(spec, None if gains is None else gains.shape, declared, options)
     reasons = "; ".join(f"{reason} ({count})" for reason, count in skipped.items())
     if not points:
         raise SpecError(f"{spec.name}: nothing can run: {reasons}")
     if skipped:
         notices.append(f"Skipping {skipped.total()} points: {reasons}.")
-    stated = dict.fromkeys(name for case in spec.cases for name in case)
-    swept = [
-        name
-        for name in stated
-        if any(case[name].is_axis for case in spec.cases if name in case)
-        or len({getattr(scenario, name) for scenario in points.values()}) > 1
-    ]
-    named = (case["allocator"] for case in spec.cases if "allocator" in case)
-    own = {name: it.where for it in named for name in it.values if name not in ALLOCATORS}
-    loaded = {}
-    for name, where in own.items():
-        from sweeps.spec.own_code.gathering import gather
-
-        loaded[name] = gather(spec.functions.get(name, name), spec.folder, where, spec.files)
-        notices += loaded[name].take_notices()
     if spec.files and not own:
         notices.append("`files` has no effect, because the study has no code of its own.")
-    return Study(spec, points, swept, drops, notices, loaded, gains)
+    for scenario in points.values():
+        notices += [*(scenario.site_table.notes if scenario.sites else ()), *notes(scenario)]
+    first = dict(next(iter(points.values())).options)
+    study = Study(spec, points, [], drops, [*dict.fromkeys(notices)], own, gains, first)
+    values = [study.values(point) for point in points]
+    study.swept.extend(
+        name
+        for name in dict.fromkeys(name for case in spec.cases for name in case)
+        if any(case[name].is_axis for case in spec.cases if name in case)
+        or len({one[name] for one in values}) > 1
+    )
+    return study
+
+
+def _own_functions(spec: Spec) -> dict[str, "OwnFunction"]:
+    roles = [
+        (case[key], key) for case in spec.cases for key in ("allocator", "power") if key in case
+    ]
+    loaded: dict[str, OwnFunction] = {}
+    for setting, role in [*roles, *((setting, "metric") for setting in spec.metrics.values())]:
+        for name in (name for name in setting.values if ":" in name and name not in loaded):
+            from sweeps.spec.own_code.gathering import gather
+
+            where = (spec.folder, setting.where, spec.files, 3 if role == "allocator" else 1)
+            loaded[name] = gather(spec.functions.get(name, name), *where)
+    return loaded
+
+
+def stored_scenario(
+    folder: "Folder", values: Mapping[str, Any], shape: tuple[int, ...] | None, where: str
+) -> Scenario:
+    """The scenario of values as a folder has them: options among the rest, and sites by name."""
+    parameters = {name: value for name, value in values.items() if name in DEFAULTS}
+    for launch in folder.launches if (name := values.get("sites")) else ():
+        if content := launch.parameters.get("sites", {}).get("tables", {}).get(name):
+            parameters["sites"] = restored(str(name), content)
+    options = {name: value for name, value in values.items() if name not in DEFAULTS}
+    return scenario_of(parameters | {"options": options}, where, shape)
 
 
 def scenario_of(values: dict[str, Any], where: str, shape: tuple[int, ...] | None) -> Scenario:
@@ -185,21 +234,30 @@ def scenario_of(values: dict[str, Any], where: str, shape: tuple[int, ...] | Non
         ) from cause
 
 
-def _expand(spec: Spec, shape: tuple[int, ...] | None) -> tuple[dict[str, Scenario], Counter[str]]:
+def _expand(
+    spec: Spec,
+    shape: tuple[int, ...] | None,
+    declared: own_options.Declared,
+    options: dict[str, list[Any]],
+) -> tuple[dict[str, Scenario], Counter[str]]:
     points: dict[str, Scenario] = {}
     skipped: Counter[str] = Counter()
+    metrics = [setting.values[0] for setting in spec.metrics.values()]
     for case in spec.cases:
         for combination in product(*(setting.values for setting in case.values())):
             values = dict(zip(case, combination, strict=True))
-            try:
-                scenario = scenario_of(values, spec.name, shape)
-            except ValueError as error:
-                cause = error.__cause__ or error
-                if not isinstance(cause, UndefinedCombinationError):
-                    raise SpecError(f"{_blame(case, cause) or spec.name}: {cause}") from None
-                skipped[str(cause)] += 1
-            else:
-                points.setdefault(scenario.identity(), scenario)
+            stated = {name: values.pop(name) for name in options if name in values}
+            used = [values[key] for key in ("allocator", "power") if values.get(key) in declared]
+            for its in own_options.completed(stated, used + metrics, declared, options):
+                try:
+                    scenario = scenario_of(values | {"options": its}, spec.name, shape)
+                except ValueError as error:
+                    cause = error.__cause__ or error
+                    if not isinstance(cause, UndefinedCombinationError):
+                        raise SpecError(f"{_blame(case, cause) or spec.name}: {cause}") from None
+                    skipped[str(cause)] += 1
+                else:
+                    points.setdefault(scenario.identity(), scenario)
     return points, skipped
 
 

@@ -3,12 +3,13 @@
 import re
 from decimal import Decimal, InvalidOperation
 from functools import cache
-from typing import Annotated, Any, NamedTuple
+from typing import Annotated, Any, NamedTuple, get_args
 
 from pydantic import TypeAdapter, ValidationError
 
 from analysis.errors import suggestion
 from ofdma.scenario import DECLARED, DEFAULTS, Scenario
+from ofdma.site_table import site_table
 from sweeps.errors import SpecError
 from sweeps.spec.document import COMMA, Item, parse
 
@@ -51,18 +52,23 @@ def whole(item: Item, lowest: int, highest: int) -> int:
 
 
 def choice(item: Item, options: list[str] | tuple[str, ...]) -> str:
-    text = item.text().lower()
+    text = item.text() if item.text() in options else item.text().lower()
     if text not in options:
         raise item.error(f"{item.key} is {item.text()!r}; {suggestion(text, options)}")
     return text
 
 
 def setting(item: Item) -> Setting:
-    """The values of the parameter `item.key`: a scalar or table is fixed, the rest are axes."""
-    if item.is_mapping and type(DEFAULTS[item.key]) in (int, float):
-        values = [_valid(item, value) for value in _steps(item)]
+    """The values of the parameter or option `item.key`: a scalar or table is fixed, the rest are
+    axes.
+    """
+    if item.is_mapping and (item.key not in DEFAULTS or is_number(item.key)):
+        valid = _valid if item.key in DEFAULTS else _option_number
+        values = [valid(item, value) for value in _steps(item)]
     elif item.is_list:
-        if isinstance(DEFAULTS[item.key], float):
+        if item.key not in DEFAULTS or (
+            is_number(item.key) and type(DEFAULTS[item.key]) is not int
+        ):
             item.refuse_decimal_commas()
         values = [_single(element) for element in item.elements()]
     else:
@@ -76,12 +82,45 @@ def assignment(text: str, option: str = "--set") -> Item:
     if not (key and equals):
         raise SpecError(f"{option} {text}: it must be KEY=VALUE, like allocator=mwdg")
     if "," in value and value[0] not in "[{'\"":
-        value = "[" + ", ".join(repr(part.strip()) for part in value.split(",")) + "]"
+        parts = (part.strip() for part in value.split(","))
+        value = "[" + ", ".join(p if re.fullmatch(r"[-+.\w]+", p) else repr(p) for p in parts) + "]"
     return parse(value, f"{option} {text}", key, lines=False)
 
 
+def is_number(name: str) -> bool:
+    kind = Scenario.model_fields[name].annotation
+    return kind in (int, float) or float in get_args(kind)
+
+
+def _option_number(item: Item, value: Decimal) -> int | float:
+    return int(value) if int(value.as_tuple().exponent) >= 0 else float(value)
+
+
+def _option(item: Item) -> Any:
+    """An option has no declared type, so its spelling decides. Quotes make it text."""
+    text, words = item.text(), {"true": True, "false": False, "null": None, "none": None}
+    if getattr(item.node, "style", None):
+        return text
+    if re.fullmatch(r"[-+]?\.?\d[\d_.,]*([eE][-+]?\d+)?", text):
+        return _option_number(item, number(item))
+    return words.get(text.lower(), text)
+
+
+def _plain(item: Item, depth: int = 3) -> Any:
+    if item.is_mapping and depth:
+        return {key: _plain(entry, depth - 1) for key, entry in item.fields().items()}
+    return [_plain(one, 0) for one in item.elements()] if item.is_list and depth else item.text()
+
+
 def _single(item: Item) -> Any:
-    if type(DEFAULTS[item.key]) in (int, float):
+    if item.key not in DEFAULTS:
+        return _option(item)
+    if item.key == "sites":
+        try:
+            return site_table(_plain(item))
+        except ValueError as error:
+            raise error if isinstance(error, SpecError) else item.error(f"sites: {error}") from None
+    if is_number(item.key) and item.text().lower() != DEFAULTS[item.key]:
         return _valid(item, number(item))
     if item.is_mapping:
         table = {key: entry.text() for key, entry in item.fields().items()}

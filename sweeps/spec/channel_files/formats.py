@@ -213,7 +213,8 @@ def _netcdf(path: Path, classic: int = 0) -> Contents:
 
     with NETCDF_LOCK:
         # Mapped into memory, HDF5 takes no file lock.
-        file = netCDF4.Dataset(path, memory=None if classic else np.memmap(path, mode="r"))
+        mapped: Any = None if classic else np.memmap(path, mode="r")
+        file = netCDF4.Dataset(path, memory=mapped)
         file.set_auto_maskandscale(False)
         contents = Contents(dict(members(file, "")), _plain(vars(file)))
     if classic:

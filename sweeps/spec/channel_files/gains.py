@@ -14,8 +14,10 @@ from analysis.store.durable import new_file
 from ofdma import limits
 from ofdma.numerics.arrays import Array, Flags, Floats, Ints
 from ofdma.radio import external_gains
+from ofdma.scenario import Scenario
 from sweeps.errors import SpecError
 from sweeps.spec.channel_files import axes, formats, serving
+from sweeps.spec.channel_files.radio_map import RadioMap
 from sweeps.spec.channel_files.survey import Survey
 from sweeps.spec.keys import DIMS, ChannelFile
 
@@ -31,6 +33,7 @@ class GainFile:
 
     identity: str
     survey: Survey
+    map: RadioMap
 
     def __init__(self, source: ChannelFile) -> None:
         self.source = source
@@ -43,6 +46,7 @@ class GainFile:
             self.first_drop = int(contents.attrs.get("first_drop", 0))
             self.drops, cells, users, sources, prbs = self.layout.sizes.values()
             self.grouped = "cell" in self.layout.axes
+            self.is_map = not self.grouped and "drop" not in self.layout.axes
             self.shape = (cells if self.grouped else sources, users, sources, prbs)
             self._require_sound_shape()
             self.unit = self._unit()
@@ -75,9 +79,7 @@ class GainFile:
         external_gains.check_shape(self.shape)
         if self.drops == 0:
             raise ValueError("it has no drops")
-        if not self.grouped and "drop" not in self.layout.axes:
-            raise ValueError("it needs a drop axis or a cell axis")
-        if self.shape[3] > limits.MAX_PRBS:
+        if self.shape[3] > limits.MAX_PRBS and not self.is_map:
             raise ValueError(
                 f"it has {self.shape[3]} PRBs, and the limit is {limits.MAX_PRBS}. If those are "
                 "subcarriers, keep one for each PRB"
@@ -143,7 +145,11 @@ class GainFile:
         except _UNREADABLE as error:
             raise self._refusal(error) from None
         self.identity = f"gains with sha256 {digest.hexdigest()[:16]}"
-        if not self.grouped:
+        if self.is_map:  # the spec sets its users and PRBs
+            self.identity = f"a map of {self.identity}"
+            self.map = RadioMap(gain[0, 0].mean(axis=-1), cell[0])
+            self.shape = (self.shape[0], 0, self.shape[0], 1)
+        elif not self.grouped:
             self.shape = (self.shape[0], max(1, int(self.survey.most.max())), *self.shape[2:])
         for text in self.survey.warnings(empty_is_expected=users is not None):
             self.notices.append(f"Warning: {self.source.path.name}: {text}")
@@ -188,8 +194,10 @@ class GainFile:
             )
         return wanted or self.drops
 
-    def read(self, drops: range) -> Floats:
+    def read(self, drops: range, scenario: Scenario, seed: int) -> Floats:
         """Linear gain[drop, cell, user, source_cell, prb], with NaN where a cell has no user."""
+        if self.is_map:
+            return self.map.draw(scenario, seed, drops)
         if self._now() != self._stamp:
             raise OSError(f"{self.source.path} was changed during the launch")
         gain = self._linear(self.layout.read(drops))
@@ -210,6 +218,8 @@ def save(drop: "Drop", number: int, path: Path) -> None:
     """One drop's linear gains. netCDF also keeps its number, for the other random streams."""
     import xarray as xr
 
+    if drop.known_gain is not None or len(set(drop.scenario.power_scale)) > 1:
+        raise SpecError("a file of gains cannot hold csi_correlation, or sites of unequal power")
     gain = np.where(np.isnan(drop.target_kbps)[..., None, None], np.nan, drop.gain)
     with new_file(path.expanduser()) as partial:
         if path.suffix.lower() == ".npy":

@@ -12,14 +12,15 @@ from sweeps.errors import SpecError
 from sweeps.spec.channel_files.gains import GainFile
 from sweeps.spec.values import Setting
 
-_ON_TOP = ("prbs", "fading")
+_ON_MAP = ("users_per_cell", "users_by_cell", "association")
+_ON_TOP = ("prbs", "fading", "delay_spread_ns", "rician_k_db", "csi_correlation")
 """The parameters that still apply to a file of large-scale gains."""
 
 
 def check_file(file: GainFile, values: Mapping[str, Any]) -> None:
     """Check the gains of the users that a point with these values has."""
     users = None
-    if table := values.get("users_by_cell"):
+    if (table := values.get("users_by_cell")) and not file.is_map:
         if not file.grouped:
             raise ValueError("users_by_cell has no effect on a file with no cell axis. Remove it")
         others = external_gains.shaped(dict(values), file.shape).get("users_per_cell")
@@ -31,8 +32,10 @@ def check_file(file: GainFile, values: Mapping[str, Any]) -> None:
 
 def check_cases(cases: Sequence[Mapping[str, Setting]], file: GainFile) -> list[str]:
     """The file replaces the model's channel, so that channel's parameters cannot be studied."""
-    flat = file.shape[3] == 1
-    replaced = [name for name in names_of("channel") if not (flat and name in _ON_TOP)]
+    flat = file.shape[3] == 1 or file.is_map
+    replaced = [
+        name for name in names_of("channel") if name not in _ON_TOP * flat + _ON_MAP * file.is_map
+    ]
     for name in replaced:
         settings = [case[name] for case in cases if name in case]
         unequal = name == "users_by_cell" and len(settings) < len(cases)
@@ -52,7 +55,7 @@ def check_cases(cases: Sequence[Mapping[str, Setting]], file: GainFile) -> list[
     for case in cases:
         from_file = external_gains.shaped({name: case[name].values[0] for name in case}, file.shape)
         for name in (name for name in replaced if name in case and name != "users_by_cell"):
-            if (value := case[name].values[0]) != from_file[name]:
+            if (value := case[name].values[0]) != from_file[name] and name != "association":
                 raise SpecError(
                     f"{case[name].where}: {name} is {value}, but the file of gains has "
                     f"{from_file[name]}. Remove the key"
@@ -62,8 +65,17 @@ def check_cases(cases: Sequence[Mapping[str, Setting]], file: GainFile) -> list[
     if idle:
         names = ", ".join(dict.fromkeys(idle))
         notices.append(f"The gains come from a file, so {names} cannot affect them.")
-    if flat:
-        prbs, fading = (first.get(name, DEFAULTS[name]) for name in _ON_TOP)
+    prbs, fading = (first.get(name, DEFAULTS[name]) for name in _ON_TOP[:2])
+    if file.is_map:
+        counts, mean = file.map.counts, " (mean over PRBs)" * (file.layout.sizes["prb"] > 1)
+        notices.append(
+            f"{file.source.path.name} has no drops, so it is a map of large-scale gains{mean}: "
+            f"each drop "
+            f"draws its users from {counts.sum():,} positions, {counts.min():,} to "
+            f"{counts.max():,} a "
+            f"cell, and adds fading ({fading})."
+        )
+    elif flat:
         notices.append(
             f"{file.source.path.name} has one gain for all PRBs, so it is a large-scale gain: "
             f"prbs ({prbs}) and fading ({fading}) apply on top of it."
@@ -73,7 +85,12 @@ def check_cases(cases: Sequence[Mapping[str, Setting]], file: GainFile) -> list[
 
 def stated_names(cases: Sequence[Mapping[str, Setting]], file: GainFile) -> list[str]:
     """The parameters to record. The model's geometry would misdescribe the file's."""
-    stated = {"users_per_cell", "prbs", *_ON_TOP * (file.shape[3] == 1)}.union(*cases)
+    stated = {
+        "users_per_cell",
+        "prbs",
+        *_ON_TOP * (file.shape[3] == 1),
+        *_ON_MAP * file.is_map,
+    }.union(*cases)
     return [name for name in DEFAULTS if name in stated or name not in names_of("channel")]
 
 
@@ -85,12 +102,13 @@ def describe(file: GainFile, scenario: Scenario) -> Iterator[str]:
     yield f"  axes: {file.layout}, read as {units.get(file.unit, 'linear power gains')}"
     rule = "as grouped" if file.grouped else file.association
     yield (
-        f"  {file.drops:,} drops of {cells} cells; users per cell: {survey.fewest} to "
+        f"  {file.drops:,} {'map' if file.is_map else 'drops'} of {cells} cells; users per cell: "
+        f"{survey.fewest} to "
         f"{survey.most.max()}, mean {survey.users / file.drops / cells:.4g} ({rule})"
     )
     levels = []
-    for drops in file.blocks():
-        mean = file.read(drops).mean(axis=-1)
+    for drops in [range(20)] if file.is_map else file.blocks():
+        mean = file.read(drops, scenario, 1).mean(axis=-1)
         own = np.einsum("dcuc->dcu", mean)
         others = np.where(np.eye(cells, dtype=bool)[:, None], 0, mean).sum(axis=-1)
         sinr = own / (others + scenario.noise_w / scenario.uniform_power_w)

@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ofdma.numerics.arrays import Array, Floats, Ints
+from sweeps.errors import SpecError
 from sweeps.spec.channel_files.axes import Layout, labels_of, listing
 from sweeps.spec.channel_files.formats import Contents
 
@@ -89,5 +90,7 @@ def by_cell(gain: Floats, serving: Ints, slots: int) -> Floats:
     grouped = np.full((len(gain), cells, slots, *gain.shape[2:]), np.nan, gain.dtype)
     drop, user = np.nonzero(serving != NOBODY)
     cell = serving[drop, user]
+    if rank.max(initial=0) >= slots:
+        raise SpecError(f"more than {slots} users join one cell. Lower users_per_cell")
     grouped[drop, cell, rank[drop, user, cell]] = gain[drop, user]
     return grouped

@@ -26,6 +26,8 @@ class OwnFunction:
     bundle: Bundle
     source_digests: list[str] = field(default_factory=list)
     fingerprint: str = ""  # of a function that no module has
+    positional: int = 3  # the arguments before its options
+    takes: dict[str, Any] = field(default_factory=dict)  # those options, with their defaults
     libraries: list[str] = field(default_factory=list)
     notices: list[str] = field(default_factory=list)
 
@@ -84,7 +86,9 @@ class OwnFunction:
         }
 
 
-def gather(name: str, folder: Path, where: str, named_files: Sequence[str] = ()) -> OwnFunction:
+def gather(
+    name: str, folder: Path, where: str, named_files: Sequence[str] = (), positional: int = 3
+) -> OwnFunction:
     """Import the function once, here, to check it and to see what it reads."""
     folder = Path(os.path.abspath(folder))  # noqa: PTH100
     entries = (os.path.abspath(entry) for entry in sys.path)  # noqa: PTH100
@@ -92,7 +96,7 @@ def gather(name: str, folder: Path, where: str, named_files: Sequence[str] = ())
     bundle = Bundle(
         str(name), folder, folder.stat().st_ino, Path.cwd(), Path.home(), (*dict.fromkeys(roots),)
     )
-    found = OwnFunction(bundle)
+    found = OwnFunction(bundle, positional=positional)
     try:
         given = _given(name, bundle)
         _discover(found, _pickled(given, []), named_files)
@@ -189,6 +193,7 @@ def _import(found: OwnFunction) -> Workspace:
     with own_code.opened(name, {name: workspace}) as function:
         if not callable(function):
             raise own_code.OwnCodeError(f"{name} is not a function")
+        found.takes = own_code.declared(function, found.positional)
         homes = [name.partition(":")[0], getattr(function, "__module__", None) or ""]
         files = {home: getattr(sys.modules.get(home), "__file__", None) for home in homes}
     found.add(sorted(workspace.inputs()), used=True)

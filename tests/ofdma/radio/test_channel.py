@@ -11,7 +11,7 @@ from ofdma.radio.sites import adjacent_cells, site_images
 def draw(drops, **values):
     """Mean gain in dB [drop, cell, user, source], positions, and distances."""
     scenario = Scenario(fading="none", prbs=2, max_prbs=1, **values)
-    gain, place = Channel(scenario, 1, range(scenario.cells), drops).draw(range(drops))
+    gain, _, _, place, _ = Channel(scenario, 1, range(scenario.cells), drops).draw(range(drops))
     return scenario, 10 * np.log10(gain[..., 0].astype(float)), place[..., :2], place[..., 2]
 
 

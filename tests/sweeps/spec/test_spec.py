@@ -76,7 +76,7 @@ def test_a_spec_reads_the_same_however_it_was_saved(study, content):
         ("users_per_cell: 2.5", "integer"),
         ("users_per_cell: yes", "number"),
         ("users_by_cell: [10, 20]", "pairs of numbers"),
-        ("association: closest", "'nearest' or 'strongest'"),
+        ("association: closest", "'nearest', 'strongest' or"),
         ("allocator: mwgd", "did you mean `mwdg`"),
         ("allocator: missing:function", "No module named 'missing'"),
         ("min_distance_m: 300", "a cell ends 250 m from its site"),
