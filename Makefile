@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run test test-lowest lint bench
+.PHONY: run test test-lowest lint docs bench
 
 run: .venv/has-test
 	$(BIN)/ofdma-sweep launch
@@ -14,13 +14,19 @@ test-lowest:
 	$(PYTHON) -m venv .venv/lowest
 	$(PYTHON) tests/lowest.py > .venv/lowest/pins.txt
 	.venv/lowest/bin/pip install --quiet --constraint .venv/lowest/pins.txt pytest hypothesis .
-	cd tests && ../.venv/lowest/bin/pytest test_end_to_end.py
+	.venv/lowest/bin/pytest tests/test_end_to_end.py
 
 lint: .venv/has-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# The pages keep their places, so that the same links work here and in the repository.
+docs: .venv/has-docs
+	rm -rf build/pages && mkdir -p build/pages
+	cp -r README.md CITATION.cff ray_config.yaml docs examples build/pages
+	$(BIN)/mkdocs build --strict --config-file docs/mkdocs.yml
 
 bench: .venv/has-bench
 	$(BIN)/python -m benchmarks.speed

@@ -26,6 +26,7 @@ file_mounts:
   ~/ofdma-sweep/source/cluster: cluster
   ~/ofdma-sweep/source/sweeps: sweeps
   ~/ofdma-sweep/source/analysis: analysis
+  ~/ofdma-sweep/source/examples: examples
 rsync_exclude: [__pycache__]
 
 setup_commands:

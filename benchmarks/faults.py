@@ -31,10 +31,11 @@ _NODE = {"num_cpus": 1, "object_store_memory": 100 * 2**20}
 # The pause keeps batches in flight without making the clean run long.
 _ALLOCATOR = """import time, ofdma
 def meg(*arguments):
-    time.sleep(0.01)
+    time.sleep(0.003)
     return ofdma.allocate(*arguments, "meg")
 """
-_SPEC = "parameters: {allocator: [mwdg, 'slow:meg'], users_per_cell: 8, dpra_max_rounds: 20}"
+_NETWORK: dict[str, Any] = {"rings": 0, "sectors": 3, "users_per_cell": 8, "dpra_max_rounds": 20}
+_SPEC = f"parameters: {_NETWORK | {'allocator': ['mwdg', 'slow:meg']}}"
 # A shard a second shows sooner that the launch goes on.
 _COMMAND = "import analysis.store.writer as w, ofdma.__main__ as m; w.FLUSH_S = 1; m.main()"
 
@@ -120,7 +121,7 @@ class Sweep:
         self.driver.wait(3 * _HANG_S)
         dataset = open_results(self.out)
         for name, same in [("mwdg", "mwdg"), ("slow:meg", "meg")]:
-            clean = simulate(Scenario(allocator=same, users_per_cell=8, dpra_max_rounds=20), drops)
+            clean = simulate(Scenario(allocator=same, **_NETWORK), drops)
             for variable, values in clean.items():
                 np.testing.assert_array_equal(dataset[variable].sel(allocator=name), values)
         return 2 * drops

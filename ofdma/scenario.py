@@ -4,6 +4,7 @@ import hashlib
 import json
 from collections.abc import Mapping
 from contextlib import suppress
+from functools import partial
 from operator import attrgetter
 from typing import Annotated, Any, Literal, Self
 
@@ -50,9 +51,15 @@ def _real_or(word: str, low: float, high: float) -> PlainValidator:
     return PlainValidator(check, json_schema_input_type=bounded | Literal[word])
 
 
-def _declare(stage: str, unit: str, text: str, **bounds: Any) -> Any:
+def _declare(stage: str, unit: str, text: str, topic: str = "paper", **bounds: Any) -> Any:
     """`stage` is the first step that the parameter affects; points share the steps before it."""
-    return Field(description=text, json_schema_extra={"stage": stage, "unit": unit}, **bounds)
+    return Field(
+        description=text, json_schema_extra={"stage": stage, "unit": unit, "topic": topic}, **bounds
+    )
+
+
+_radio = partial(_declare, topic="radio")
+"""Declares a parameter that goes beyond the paper's radio."""
 
 
 class Scenario(BaseModel):
@@ -113,40 +120,40 @@ class Scenario(BaseModel):
         "channel", "dB", "greatest attenuation of a sector's pattern", ge=0, le=60)] = 20.0
     antenna_gain_dbi: Annotated[Real, _declare(
         "channel", "dBi", "gain of a sector on its boresight", ge=-30, le=60)] = 14.0
-    sector_bearing_deg: Annotated[Real, _declare(
+    sector_bearing_deg: Annotated[Real, _radio(
         "channel", "degree", "boresight of a site's first sector, anticlockwise from the east",
         ge=-360, le=360)] = 30.0
-    sites: Annotated[str, PlainValidator(site_table), _declare(
+    sites: Annotated[str, PlainValidator(site_table), _radio(
         "channel", "", "real sites in place of the grid, as {file: sites.csv}")] = ""
 
-    propagation: Annotated[Literal["log-distance", "uma", "umi", "rma"], _ANY_CASE, _declare(
+    propagation: Annotated[Literal["log-distance", "uma", "umi", "rma"], _ANY_CASE, _radio(
         "channel", "", "the paper's path loss, or a scenario of TR 38.901")] = "log-distance"
-    carrier_ghz: Annotated[Real, _declare(
+    carrier_ghz: Annotated[Real, _radio(
         "channel", "GHz", "carrier frequency", ge=0.1, le=300)] = 3.5
-    site_height_m: Annotated[float | Literal["auto"], _real_or("auto", 1, 1000), _declare(
+    site_height_m: Annotated[float | Literal["auto"], _real_or("auto", 1, 1000), _radio(
         "channel", "m", "height of the antennas; 25 in UMa, 10 in UMi, 35 in RMa")] = "auto"
-    user_height_m: Annotated[Real, _declare(
+    user_height_m: Annotated[Real, _radio(
         "channel", "m", "height of a user above the ground or its floor", ge=0.1, le=300)] = 1.5
-    indoor_share: Annotated[float | Literal["auto"], _real_or("auto", 0, 1), _declare(
+    indoor_share: Annotated[float | Literal["auto"], _real_or("auto", 0, 1), _radio(
         "channel", "", "share of users indoors; 0.8, or 0.5 in RMa")] = "auto"
-    high_loss_share: Annotated[Real, _declare(
+    high_loss_share: Annotated[Real, _radio(
         "channel", "", "share of indoor users in high-loss buildings", ge=0, le=1)] = 0.5
-    in_car_share: Annotated[float | Literal["auto"], _real_or("auto", 0, 1), _declare(
+    in_car_share: Annotated[float | Literal["auto"], _real_or("auto", 0, 1), _radio(
         "channel", "", "share of outdoor users in cars; 0, or 1 in RMa")] = "auto"
-    los: Annotated[Literal["random", "always", "never"], _ANY_CASE, _declare(
+    los: Annotated[Literal["random", "always", "never"], _ANY_CASE, _radio(
         "channel", "", "whether a link has a line of sight")] = "random"
-    antenna: Annotated[Literal["auto", "parabolic", "tr38901"], _ANY_CASE, _declare(
+    antenna: Annotated[Literal["auto", "parabolic", "tr38901"], _ANY_CASE, _radio(
         "channel", "", "a sector's pattern; by default that of the propagation model")] = "auto"
-    antenna_elements: Annotated[Whole, _declare(
+    antenna_elements: Annotated[Whole, _radio(
         "channel", "", "elements in the column of TR 38.901's antenna", ge=1, le=64)] = 10
-    downtilt_deg: Annotated[Real, _declare(
+    downtilt_deg: Annotated[Real, _radio(
         "channel", "degree", "electrical tilt of that column", ge=-90, le=90)] = 12.0
 
-    delay_spread_ns: Annotated[float | Literal["none"], _real_or("none", 0, 1e5), _declare(
+    delay_spread_ns: Annotated[float | Literal["none"], _real_or("none", 0, 1e5), _radio(
         "channel", "ns", "rms delay spread; with none, PRBs fade independently")] = "none"
-    rician_k_db: Annotated[float | Literal["none"], _real_or("none", -50, 60), _declare(
+    rician_k_db: Annotated[float | Literal["none"], _real_or("none", -50, 60), _radio(
         "channel", "dB", "power of a direct ray over the scattered power")] = "none"
-    csi_correlation: Annotated[Real, _declare(
+    csi_correlation: Annotated[Real, _radio(
         "channel", "", "correlation of the real fading with the known one", ge=-1, le=1)] = 1.0
 
     bandwidth_mhz: Annotated[Real, _declare(
@@ -159,9 +166,9 @@ class Scenario(BaseModel):
         "allocation", "kbit/s", "target rate of a user", ge=0.1)] = 768.0
     rate_mix_kbps: Annotated[str, BeforeValidator(parameter_tables.rate_shares), _declare(
         "allocation", "kbit/s", "a mix of target rates, as {rate: share of users}")] = ""
-    link: Annotated[Literal["shannon", "tr36942", "cqi"], _ANY_CASE, _declare(
+    link: Annotated[Literal["shannon", "tr36942", "cqi"], _ANY_CASE, _radio(
         "allocation", "", "the curve from SINR to rate")] = "shannon"
-    sinr_margin_db: Annotated[Real, _declare(
+    sinr_margin_db: Annotated[Real, _radio(
         "allocation", "dB", "by how much cells lower the SINR that they plan with",
         ge=-30, le=60)] = 0.0
     max_prbs: Annotated[Whole, _declare(

@@ -13,12 +13,12 @@ import typer
 
 from analysis.errors import ResultsError
 from cluster.errors import ClusterError
-from sweeps.commands import files, inspect, launch, reproduce, status, summary
+from sweeps.commands import files, inspect, launch, plot, reproduce, starting, status, summary
 from sweeps.errors import SpecError
 
 FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 
-app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+app = typer.Typer(no_args_is_help=True, pretty_exceptions_enable=False)
 
 
 def _show_version(asked: bool) -> None:
@@ -91,14 +91,18 @@ def _exit(code: int, message: str, error: BaseException) -> None:
 
 
 for _command in (
+    starting.init,
     launch.launch,
     status.status,
     summary.summary,
     summary.compare,
+    plot.plot,
     files.report,
     inspect.inspect,
     files.export,
     files.merge,
     reproduce.reproduce,
+    starting.parameters,
+    starting.schema,
 ):
     app.command()(_with_exit_codes(_command))

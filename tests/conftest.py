@@ -65,9 +65,16 @@ def assert_simulated():
         dataset = dataset.compute()
         for row in point_table(dataset).to_dict("records") or [{}]:
             point = dataset.sel(row)
-            values = {name: point[name].item() for name in ofdma.Scenario.model_fields}
+            values = {
+                name: point[name].item()
+                for name in ofdma.Scenario.model_fields
+                if name in point.coords
+            }
             drops, scenario = point["drops_wanted"].item(), ofdma.Scenario(**values)
             expected = ofdma.simulate(scenario, drops, dataset.seed, record=dataset.record)
+            if '"ofdma-sweep": "0.1.0"' in dataset.versions:  # which had fewer variables
+                del expected["sum_rate_kbps"]
+                expected.pop("user_gain_db", None)
             assert expected.keys() == point.data_vars.keys()
             for name, array in expected.items():
                 found = point[name].values[tuple(map(slice, array.shape))]

@@ -1,6 +1,5 @@
 import ast
 import doctest
-import re
 import subprocess
 import sys
 from pathlib import Path
@@ -10,7 +9,6 @@ import pytest
 import analysis
 import ofdma
 import sweeps
-from ofdma.scenario import DECLARED, DEFAULTS
 from ofdma.variables import VARIABLES
 
 ROOT = Path(__file__).parents[1]
@@ -68,11 +66,11 @@ def test_every_public_name_has_an_example_that_holds(package, tmp_path, monkeypa
         assert not any(runner.run(test).failed for test in tests), name
 
 
-def test_the_docs_list_every_parameter_as_it_is_declared():
-    page = (ROOT / "docs/spec.md").read_text()
-    for name, declared in DECLARED.items():
-        default = re.sub(r"\.0$", "", str(DEFAULTS[name]).lower()) or "none"
-        assert f"| `{name}` | {default} | {declared['help']}" in page
+@pytest.mark.parametrize(("topic", "page"), [("paper", "spec.md"), ("radio", "radio.md")])
+def test_the_docs_have_the_declared_table_of_parameters(cli, topic, page):
+    table = cli("parameters", topic, "--markdown").stdout
+    assert table.count("\n") > 10
+    assert table in (ROOT / "docs" / page).read_text()
 
 
 def test_the_docs_list_every_variable():

@@ -159,7 +159,7 @@ def swept_value(table: pd.DataFrame, name: str, given: Any) -> Any:
     for value in values:
         if value == given or str(value).lower() == str(given).lower():
             return value
-        if not isinstance(value, str) and value == pd.to_numeric(given, errors="coerce"):
+        if pd.to_numeric(value, errors="coerce") == pd.to_numeric(given, errors="coerce"):
             return value
     raise ResultsError(f"no point has {name}={given}; it takes {', '.join(map(str, values[:20]))}")
 

@@ -101,7 +101,7 @@ def dataset_of(folder: Folder, grid: bool | None = None) -> xr.Dataset:
         name: xr.Variable(
             (*dims, "drop", *INNER_DIMS[about["record"]]),
             _lazy(_Values(folder, name, ids, index, drops)),
-            {"units": about["units"], "long_name": about["long_name"]},
+            {key: text for key, text in about.items() if key != "record"},
         )
         for name, about in folder.variables.items()
     }

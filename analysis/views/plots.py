@@ -118,7 +118,7 @@ def plot_cdf(dataset: xr.Dataset, metric: str = "dropped_users") -> Figure:
             [0, *found["probability"]],
             where="post",
             linestyle=DASHES[hues[:k].count(hues[k]) % len(DASHES)],
-            label=_name({name: row[name] for name in shown}),
+            label=curve_name({name: row[name] for name in shown}),
             markevery=(0.02 * k, 0.15),
             **style,
         )
@@ -161,24 +161,30 @@ def curves(
     hue = _hue(table, rest)
     rest = [name for name in rest if name != hue and table[name].nunique() > 1]
     dash = next((n for n in rest if table[n].nunique() == 2 and n != "association"), None)
-    panels = _groups(table, [name for name in rest if name != dash])
+    panels = groups(table, [name for name in rest if name != dash])
     shown = panels[:_MOST_PANELS]
     columns = 2 if len(shown) == 4 else min(len(shown), 3)
     rows = math.ceil(len(shown) / columns)
     figure = Figure(figsize=(max(5.0, 3.0 * columns), 0.9 + 2.4 * rows))
     grid = list(figure.subplots(rows, columns, sharey=True, squeeze=False).flat)
-    hues = [key.get(hue) for key, _ in _groups(table, [hue] if hue else [])]
+    hues = [key.get(hue) for key, _ in groups(table, [hue] if hue else [])]
     if len(hues) > 2 * _MOST_CURVES:
         hues = hues[:: math.ceil(len(hues) / _MOST_CURVES)]
         figure.suptitle(f"{len(hues)} of {table[hue].nunique()} values of {hue}", fontsize=9)
     for axes, (place, panel) in zip(grid, shown, strict=False):
         if baseline:
-            _zero_line(axes)
-        for key, curve in _groups(panel, [name for name in (hue, dash) if name]):
+            zero_line(axes)
+        for key, curve in groups(panel, [name for name in (hue, dash) if name]):
             if key.get(hue) in hues:
                 dashes = DASHES[list(table[dash].unique()).index(key[dash])] if dash else "-"
                 draw(
-                    axes, curve, x, metric, _name(key), linestyle=dashes, **look(key.get(hue), hues)
+                    axes,
+                    curve,
+                    x,
+                    metric,
+                    curve_name(key),
+                    linestyle=dashes,
+                    **look(key.get(hue), hues),
                 )
         axes.set(title=textwrap.fill(describe(place), 40), xlabel=x_label)
         if axes.get_subplotspec().is_first_col():
@@ -218,7 +224,7 @@ def draw(
         axes.xaxis.set_major_locator(MaxNLocator(7, integer=True, steps=[1, 2, 4, 5, 10]))
 
 
-def _zero_line(axes: Axes) -> None:
+def zero_line(axes: Axes) -> None:
     """Not `axhline`, whose rounding errors give a flat curve an axis of 1e-17."""
     across = axes.get_yaxis_transform()
     axes.add_artist(Line2D([0, 1], [0, 0], transform=across, color="#888888", linewidth=0.6))
@@ -231,12 +237,12 @@ def _hue(table: pd.DataFrame, names: list[str]) -> str | None:
     return max(names, key=lambda name: table[name].nunique(), default=None)
 
 
-def _groups(table: pd.DataFrame, names: list[str]) -> list[tuple[dict[Any, Any], pd.DataFrame]]:
+def groups(table: pd.DataFrame, names: list[str]) -> list[tuple[dict[Any, Any], pd.DataFrame]]:
     groups = table.groupby(names, sort=False) if names else [((), table)]
     return [(dict(zip(names, key, strict=True)), group) for key, group in groups]
 
 
-def _name(key: dict[str, Any]) -> str:
+def curve_name(key: dict[str, Any]) -> str:
     return ", ".join(
         ALLOCATORS.get(value, value) if name == "allocator" else describe({name: value})
         for name, value in key.items()

@@ -16,7 +16,8 @@ from analysis.statistics.blocks import point_table
 from analysis.statistics.outages import outage
 from analysis.statistics.summary import compare, summarize, swept_columns
 from analysis.views import plots, style
-from analysis.views.text_tables import HEADLINE, describe, label, readable
+from analysis.views.explorer import explorer
+from analysis.views.text_tables import describe, headline, label, readable
 
 _MOST_ROWS = 300
 _CDF_DROPS = 20_000
@@ -32,6 +33,8 @@ pre { background: #f5f5f5; padding: 1rem; overflow-x: auto }
 table { border-collapse: collapse; font-size: 13px; font-variant-numeric: tabular-nums }
 th, td { padding: .15rem .7rem; text-align: left; white-space: nowrap }
 th { position: sticky; top: 0; background: #e9eef2 }
+form { display: flex; flex-wrap: wrap; gap: .4rem 1.2rem }
+label select { margin-left: .4rem; max-width: 16rem }
 tr:nth-child(even) { background: #f7f7f7 }
 """
 
@@ -63,6 +66,7 @@ def report(dataset: xr.Dataset, out: str | PathLike[str]) -> Path:
     summary = summarize(dataset)
     sections = {
         "Completeness": _completeness(dataset, summary),
+        "Explore": explorer(dataset, summary),
         "Curves": _curves(dataset, summary, folder),
         "Distributions": _distributions(dataset, folder),
         "Paired comparisons": _comparisons(dataset, folder),
@@ -99,7 +103,8 @@ def _image(figure: Figure, folder: Path, name: str) -> str:
     style.save(figure, folder / name)
     data = base64.b64encode((folder / f"{name}.png").read_bytes()).decode()
     width = round(figure.get_figwidth() * 96)
-    return f'<img alt="{escape(name)}" width="{width}" src="data:image/png;base64,{data}">'
+    source = f"data:image/png;base64,{data}"
+    return f'<img loading="lazy" alt="{escape(name)}" width="{width}" src="{source}">'
 
 
 def _completeness(dataset: xr.Dataset, summary: pd.DataFrame) -> str:
@@ -119,7 +124,7 @@ def _completeness(dataset: xr.Dataset, summary: pd.DataFrame) -> str:
 def _curves(dataset: xr.Dataset, summary: pd.DataFrame, folder: Path) -> str:
     axes = plots.numeric_axes(summary)
     main, others = next(iter(axes), None), axes[1:]
-    wanted = [(name, main) for name in HEADLINE if name in dataset]
+    wanted = [(name, main) for name in headline(dataset) if name in dataset]
     html = _paragraph("Means over drops, with 95% confidence bands or bars.")
     for metric, x in wanted + [(name, x) for name, _ in wanted[:1] for x in others[:4]]:
         figure = plots.curves(dataset, summary, metric, x)
@@ -146,7 +151,10 @@ def _baseline(dataset: xr.Dataset) -> dict[str, Any]:
 
 
 def _comparisons(dataset: xr.Dataset, folder: Path) -> str:
-    baseline, metrics = _baseline(dataset), [name for name in HEADLINE[:2] if name in dataset]
+    baseline, metrics = (
+        _baseline(dataset),
+        [name for name in headline(dataset, 2) if name in dataset],
+    )
     try:
         table = compare(dataset, baseline, metrics)
     except ResultsError:

@@ -2,16 +2,37 @@
 
 import json
 import math
+import re
 import textwrap
+from collections.abc import Iterable
 from itertools import zip_longest
 from typing import Any
 
 import pandas as pd
+import xarray as xr
 
 from analysis.statistics.summary import swept_columns
 
 WIDTH = 100
 HEADLINE = ["dropped_users", "prbs_per_user", "load_prbs", "tx_power_w"]
+_LATEX = str.maketrans(
+    {mark: f"\\{mark}" for mark in "&%$#_{}"}
+    | {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
+    | {
+        "<": r"\textless{}",
+        ">": r"\textgreater{}",
+        "|": r"\textbar{}",
+        "[": "{[}",
+        "*": "{*}",
+        "\n": " ",
+    }
+)
+
+
+def headline(dataset: xr.Dataset, count: int = 4) -> list[str]:
+    """The variables shown by default. A study's own metrics come right after the first."""
+    own = [str(name) for name, values in dataset.items() if "function" in values.attrs]
+    return [HEADLINE[0], *own, *HEADLINE[1:count]]
 
 
 def label(value: Any) -> str:
@@ -94,11 +115,52 @@ def as_text(table: pd.DataFrame, least: int = 2) -> str:
     return "\n".join(lines)
 
 
+def _as_markdown(table: pd.DataFrame) -> str:
+    def line(cells: Iterable[str]) -> str:
+        # An underscore within a word is no markup.
+        marks = r"([\\`*|<>\[\]&~$]|(?<![^\W_])_|_(?![^\W_]))"
+        return "| " + " | ".join(re.sub(marks, r"\\\1", " ".join(c.split())) for c in cells) + " |"
+
+    rule = "".join("|---" if name in swept_columns(table) else "|--:" for name in table.columns)
+    return "\n".join([line(table.columns), f"{rule}|", *map(line, table.values)])
+
+
+def _as_latex(table: pd.DataFrame) -> str:
+    """A tabular that needs no package."""
+    swept = len(swept_columns(table))
+
+    def number(text: str) -> str:
+        text = re.sub(r"e([-+])0*(\d+)", lambda e: rf"\cdot 10^{{{int(e[1] + e[2])}}}", text)
+        text = text.replace("±", r"\pm").replace(",", "{,}").replace(" (", r"\ (")
+        return "--" if text == "-" else "$" + text.replace("x)", r"\times)") + "$"
+
+    rows = [[name.translate(_LATEX) for name in table.columns]]
+    rows += [
+        [*(c.translate(_LATEX) for c in row[:swept]), *map(number, row[swept:])]
+        for row in table.values
+    ]
+    head, *body = (" & ".join(row) + r" \\" for row in rows)
+    sides = "l" * swept + "r" * (len(table.columns) - swept)
+    return "\n".join(
+        [
+            rf"\begin{{tabular}}{{{sides}}}",
+            r"\hline",
+            head,
+            r"\hline",
+            *body,
+            r"\hline",
+            r"\end{tabular}",
+        ]
+    )
+
+
 def render(table: pd.DataFrame, form: str, least: int = 2) -> str:
-    """A summary or comparison as "table", "csv" or "json"."""
+    """A summary or comparison as "table", "csv", "json", "latex" or "markdown"."""
     if form == "csv":
         return str(table.to_csv(index=False)).rstrip("\n")
     if form == "json":
         rows = table.astype(object).where(table.notna(), None).to_dict("records")
         return json.dumps(rows, indent=1)
-    return as_text(readable(table), least)
+    if form == "latex":
+        return _as_latex(readable(table))
+    return _as_markdown(readable(table)) if form == "markdown" else as_text(readable(table), least)

@@ -1,4 +1,4 @@
-# Sionna's own output, and an allocator of several files. First run: python make_channel.py
+# Sionna's own output, and an allocator of several files. make_channel.py writes a larger h.npy.
 channel: {file: h.npy, dims: [drop, user, source_cell, prb]}
 record: user
 parameters:

@@ -22,7 +22,7 @@ from ofdma.radio import signalling
 from ofdma.radio.link_curves import CURVES, efficiency, least_sinr
 from ofdma.radio.rates import relative_noise
 
-RAMP = (0.003, 0.01, 0.03, 0.1, 0.3, 1.0, math.inf, math.inf, math.inf, math.inf)
+RAMP = (0.01, 0.01, 0.1, 0.1, 0.3, 0.3, 1.0, 1.0, *[math.inf] * 4)
 """By pass: the most power that a link may add to the network's. Cheap links come first, or the
 first cells would take dear ones that shut others out."""
 

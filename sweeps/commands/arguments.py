@@ -2,9 +2,11 @@
 
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Option
+
+from sweeps.errors import SpecError
 
 
 class EngineName(StrEnum):
@@ -16,6 +18,8 @@ class Form(StrEnum):
     table = "table"
     csv = "csv"
     json = "json"
+    latex = "latex"
+    markdown = "markdown"
 
 
 Folder = Annotated[Path, Argument(metavar="DIR", help="A results folder.")]
@@ -39,3 +43,39 @@ Workers = Annotated[
     int | None, Option(min=1, metavar="N", help="CPUs to plan for; all by default.")
 ]
 Drops = Annotated[str | None, Option(metavar="N", help="Drops per point, such as 1e6.")]
+Where = Annotated[
+    list[str] | None,
+    Option(metavar="KEY=VALUE", help="Only points with this value, or one of a,b; repeatable."),
+]
+Baseline = Annotated[
+    list[str] | None, Option(metavar="KEY=VALUE", help="Show paired differences from these points.")
+]
+
+
+def parameter_keys(incomplete: str) -> list[str]:
+    """What a shell offers after --set."""
+    from ofdma.scenario import DEFAULTS
+
+    return [f"{name}=" for name in DEFAULTS if name.startswith(incomplete)]
+
+
+def assignments(texts: list[str] | None, option: str) -> dict[str, list[Any]]:
+    """The values of each KEY=VALUE, spelled as a dataset has them."""
+    from ofdma.scenario import DEFAULTS
+    from sweeps.spec.values import assignment, setting
+
+    found: dict[str, list[Any]] = {}
+    for item in (assignment(text, option) for text in texts or ()):
+        if item.key in DEFAULTS and item.key != "sites":
+            values = setting(item).values
+        else:
+            values = [one.text() for one in (item.elements() if item.is_list else [item])]
+        found.setdefault(item.key, []).extend(values)
+    return found
+
+
+def single_values(texts: list[str] | None, option: str) -> dict[str, Any]:
+    found = assignments(texts, option)
+    for name in (name for name, values in found.items() if len(values) > 1):
+        raise SpecError(f"{option}: a baseline has one value of {name}")
+    return {name: values[0] for name, values in found.items()}

@@ -7,7 +7,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from sweeps.commands.arguments import Address, Cluster, Drops, Engine, Workers
+from sweeps.commands.arguments import Address, Cluster, Drops, Engine, Workers, parameter_keys
 
 _MOST_ROWS = 200
 
@@ -28,7 +28,12 @@ def launch(
     seed: Annotated[str | None, Option(metavar="N", help="The seed of all drops.")] = None,
     assignments: Annotated[
         list[str] | None,
-        Option("--set", metavar="KEY=VALUE", help="Set a parameter; a=1,2,3 makes an axis."),
+        Option(
+            "--set",
+            metavar="KEY=VALUE",
+            help="Set a parameter; a=1,2,3 makes an axis.",
+            autocompletion=parameter_keys,
+        ),
     ] = None,
     dry_run: Annotated[bool, Option("--dry-run", help="Only list what would run.")] = False,
 ) -> None:
@@ -59,7 +64,7 @@ def launch(
 
     with redirect_stdout(sys.stderr):
         dataset = dataset_of(run(study, out := lasting(out), options))
-    table = summarize(dataset, text_tables.HEADLINE)
+    table = summarize(dataset, text_tables.headline(dataset))
     print(text_tables.render(table.head(_MOST_ROWS), "table"))
     more = f"The first {_MOST_ROWS} of {len(table):,} points. " * (len(table) > _MOST_ROWS)
-    notice(f"{more}Means ± half the 95% interval. For figures: ofdma-sweep report {out}")
+    notice(f"{more}Means ± half the 95% interval. For figures: ofdma-sweep plot {out}, or report")

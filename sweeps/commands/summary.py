@@ -1,20 +1,44 @@
 """`summary` and `compare`."""
 
 import sys
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
-from sweeps.commands.arguments import Form, Format, Metrics, Results
+from sweeps.commands.arguments import (
+    Form,
+    Format,
+    Metrics,
+    Results,
+    Where,
+    assignments,
+    single_values,
+)
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 
-def summary(path: Results, form: Format = Form.table, metrics: Metrics = None) -> None:
+def chosen_points(
+    dataset: "xr.Dataset", where: dict[str, list[str]], baseline: dict[str, str]
+) -> "xr.Dataset":
+    """The points that --where asks for, and the baseline's, which they are compared with."""
+    from analysis.statistics.selection import select
+
+    partners = {name: [*where[name], value] for name, value in baseline.items() if name in where}
+    return select(dataset, where | partners)
+
+
+def summary(
+    path: Results, form: Format = Form.table, metrics: Metrics = None, where: Where = None
+) -> None:
     """Print one row a point: parameters, drops, means and 95% intervals."""
     from analysis import open_results, summarize
     from analysis.views import text_tables
 
-    shown = metrics or (text_tables.HEADLINE if form is Form.table else None)
-    print(text_tables.render(summarize(open_results(path), shown), form))
+    dataset = chosen_points(open_results(path), assignments(where, "--where"), {})
+    shown = metrics or (None if form in (Form.csv, Form.json) else text_tables.headline(dataset))
+    print(text_tables.render(summarize(dataset, shown), form))
     if form is Form.table:
         print("Means ± half the 95% interval.", file=sys.stderr)
 
@@ -26,20 +50,16 @@ def compare(
     ],
     form: Format = Form.table,
     metrics: Metrics = None,
+    where: Where = None,
 ) -> None:
     """Print paired differences from a baseline, on the same drops."""
     import analysis
     from analysis.views import text_tables
-    from ofdma.scenario import DEFAULTS
-    from sweeps.spec.values import assignment, setting
 
-    values = {}
-    for item in (assignment(text, "--baseline") for text in baseline):
-        if item.is_list or item.key in values:
-            raise item.error(f"a baseline has one value of {item.key}")
-        values[item.key] = setting(item).values[0] if item.key in DEFAULTS else item.text()
-    shown = metrics or (text_tables.HEADLINE[:2] if form is Form.table else None)
-    print(text_tables.render(analysis.compare(analysis.open_results(path), values, shown), form))
+    values = single_values(baseline, "--baseline")
+    dataset = chosen_points(analysis.open_results(path), assignments(where, "--where"), values)
+    shown = metrics or (None if form in (Form.csv, Form.json) else text_tables.headline(dataset, 2))
+    print(text_tables.render(analysis.compare(dataset, values, shown), form))
     if form is Form.table:
         print(
             f"Each point less {text_tables.describe(values)}, ± half the 95% interval.\n"

@@ -22,7 +22,7 @@ from sweeps.run import compatibility, libraries
 from sweeps.run.batches import Batcher, Task
 from sweeps.run.missing_drops import MissingDrops
 from sweeps.run.options import Options
-from sweeps.run.progress import Progress, notice
+from sweeps.run.progress import Progress, in_notebook, notice
 from sweeps.run.recheck import Sample, recheck, samples_of
 from sweeps.run.signals import StopRequest
 from sweeps.spec.keys import Source
@@ -47,7 +47,8 @@ def launch(
     """Run a sweep, or what is still missing of it, as `ofdma-sweep launch` does.
 
     A bad spec, or a folder that it does not fit, raises ValueError. If this process is connected to
-    Ray already, that connection is used.
+    Ray already, that connection is used. In a notebook, an interrupt saves and returns the
+    drops so far.
 
     Parameters
     ----------
@@ -80,9 +81,14 @@ def launch(
     if len(stated) < sum(value is not None for _, value in given):
         raise SpecError("drops or seed is given twice, as an argument and in `set`")
     study = load_study(spec, stated)
-    return dataset_of(
-        run(study, study.default_folder if out is None else Path(out).expanduser(), options)
-    )
+    folder = lasting(study.default_folder if out is None else Path(out).expanduser())
+    try:
+        return dataset_of(run(study, folder, options))
+    except KeyboardInterrupt as stop:
+        if not (in_notebook() and hasattr(stop, "__notes__")):
+            raise
+        notice(" ".join(["Interrupted.", *stop.__notes__]))
+        return dataset_of(Folder(folder))
 
 
 def run(study: Study, out: Path, options: Options) -> Folder:

@@ -1,12 +1,13 @@
-"""Progress on stderr: a bar in a terminal, and otherwise a plain line now and then."""
+"""Progress on stderr: a bar in a terminal or a notebook, and otherwise a plain line now and then."""
 
 import sys
 import time
 from collections import deque
 from contextlib import suppress
 from datetime import timedelta
+from importlib import import_module
 from types import TracebackType
-from typing import Self
+from typing import Any, Self
 
 from rich import progress
 from rich.console import Console
@@ -20,6 +21,11 @@ def notice(text: str) -> None:
     with suppress(OSError, ValueError):
         if sys.stderr is not None:
             print(text, file=sys.stderr, flush=True)
+
+
+def in_notebook() -> bool:
+    shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
+    return hasattr(shell, "kernel")
 
 
 class Progress:
@@ -37,9 +43,14 @@ class Progress:
             refresh_per_second=4,
         )
         self._task = self._bar.add_task("starting Ray", total=None)
+        self._output: Any = None  # a notebook's
         self._live = sys.stderr is not None and sys.stderr.isatty() and not quiet
 
     def __enter__(self) -> Self:
+        if in_notebook() and not self._quiet:
+            self._output = import_module("IPython.display").display(
+                self._html(), raw=True, display_id=True
+            )
         if self._live:
             self._bar.start()
         return self
@@ -47,6 +58,8 @@ class Progress:
     def __exit__(self, kind: type | None, error: object, trace: TracebackType | None) -> None:
         if self._live:
             self._bar.stop()
+        if self._output:
+            self._output.update(self._html(), raw=True)
         if kind is None and not self._quiet:
             seconds = time.monotonic() - self._start
             notice(
@@ -62,13 +75,21 @@ class Progress:
             self._recent.append((now, self.done))
             while len(self._recent) > 2 and self._recent[1][0] < now - _WINDOW_S:
                 self._recent.popleft()
-        if self._live:
+        if self._output:
+            if now >= self._said + 0.25:
+                self._said = now
+                self._output.update(self._html(), raw=True)
+        elif self._live:
             self._bar.update(
                 self._task, completed=self.done, total=self.total, description=self._line()
             )
         elif now >= self._said + _LINE_S and not self._quiet:
             self._said = now
             notice(self._line())
+
+    def _html(self) -> dict[str, str]:
+        bar = f'<progress value="{self.done}" max="{self.total or 1}"></progress>'
+        return {"text/html": f"{bar} {self._line()}", "text/plain": self._line()}
 
     def _line(self) -> str:
         counts = f"{self.done:,} of {self.total:,} drops"

@@ -143,7 +143,7 @@ def _steps(item: Item) -> list[Decimal]:
 
 
 @cache
-def _checker(name: str) -> TypeAdapter[Any]:
+def checker(name: str) -> TypeAdapter[Any]:
     field = Scenario.model_fields[name]
     declared: Any = Annotated[field.annotation, *field.metadata, None]
     return TypeAdapter(declared)
@@ -151,7 +151,7 @@ def _checker(name: str) -> TypeAdapter[Any]:
 
 def _valid(item: Item, value: str | Decimal) -> Any:
     try:
-        return _checker(item.key).validate_python(
+        return checker(item.key).validate_python(
             float(value) if isinstance(value, Decimal) else value
         )
     except ValidationError as error:

@@ -1,4 +1,5 @@
 import json
+import pickle
 import tracemalloc
 from pathlib import Path
 
@@ -14,7 +15,7 @@ from analysis.errors import ResultsError
 from analysis.store import spans
 from analysis.store.dataset import DamagedShardWarning
 from analysis.store.folder import Folder
-from ofdma import Scenario
+from ofdma import Scenario, run_drop
 from ofdma.scenario import DEFAULTS
 from ofdma.variables import VARIABLES
 from ofdma.version import MODEL_VERSION
@@ -190,6 +191,15 @@ def test_a_folder_that_cannot_be_read_says_why(tmp_path, manifest, message):
         (tmp_path / "manifest.json").write_text(manifest)
     with pytest.raises(ResultsError, match=message):
         open_results(tmp_path)
+
+
+def test_a_pickled_scenario_from_before_a_parameter_existed_has_its_default():
+    old = pickle.loads((FORMAT_1.parent / "format-1-drop.pickle").read_bytes())
+    assert old.scenario == Scenario(rings=0, users_per_cell=3, prbs=4, allocator="rg")
+    again = run_drop(old.scenario)
+    for name, value in vars(old).items():
+        new = {key: again.metrics[key] for key in value} if name == "metrics" else vars(again)[name]
+        np.testing.assert_equal(new, value)
 
 
 def test_a_folder_of_format_1_opens_whole():

@@ -192,6 +192,8 @@ def test_kernels_compiled_for_a_generic_cpu_give_the_same_bits():
         Scenario(sectors=3, wrap_around=True, association="strongest", shadowing_correlation=0.5),
         Scenario(allocator="ffr-b", power="uniform"),
         Scenario(max_prbs=3),
+        Scenario(sectors=3, rings=0, propagation="uma", fading="tr38901", csi_correlation=0.9),
+        Scenario(allocator="joint", link="cqi"),
     ]
     script = (
         "import pickle, sys, ofdma\n"

@@ -1,0 +1,80 @@
+"""The part of the report in which a reader chooses the chart. It holds summaries, not drops."""
+
+import json
+from collections.abc import Iterator
+from contextlib import suppress
+from importlib.resources import files
+from typing import Any
+
+import pandas as pd
+import xarray as xr
+
+from analysis.errors import ResultsError
+from analysis.statistics.summary import compare, swept_columns
+from analysis.views.plots import axis_label, numeric_axes
+from analysis.views.text_tables import label
+
+_MOST_NUMBERS, _MOST_VALUES_READ = 400_000, 1e9
+"""Each baseline takes a pass over the drops, and room in the page."""
+
+
+def _numbers(table: pd.DataFrame, metrics: list[str], centre: str) -> dict[str, Any]:
+    def column(values: pd.Series) -> list[float | None]:
+        return [float(f"{value:.12g}") if abs(value) < float("inf") else None for value in values]
+
+    return {
+        name: [column(middle := table[f"{name}_{centre}"]), column(table[f"{name}_high"] - middle)]
+        for name in metrics
+    }
+
+
+def _baselines(
+    dataset: xr.Dataset, summary: pd.DataFrame, metrics: list[str]
+) -> Iterator[dict[str, Any]]:
+    """Words before numbers, and short axes before long ones, for as long as there is room."""
+    swept = swept_columns(summary)
+    order = sorted(swept, key=lambda n: (summary[n].dtype.kind in "if", summary[n].nunique()))
+    choices = [(name, value) for name in order for value in summary[name].unique().tolist()]
+    room = min(
+        _MOST_NUMBERS / 2 / len(summary), _MOST_VALUES_READ / 2 / max(1, summary["drops"].sum())
+    )
+    for name, value in choices[: min(24, max(1, int(room / len(metrics))))]:
+        with suppress(ResultsError):
+            table = compare(dataset, {name: value}, metrics)
+            rows = table[swept].merge(summary[swept].reset_index())["index"].tolist()
+            found = {
+                "rows": rows,
+                "drops": table["drops"].tolist(),
+                "values": _numbers(table, metrics, "diff"),
+            }
+            yield {"axis": name, "value": label(value), **found}
+
+
+def explorer(dataset: xr.Dataset, summary: pd.DataFrame) -> str:
+    metrics = [column[:-5] for column in summary.columns if column.endswith("_high")]
+    numeric = numeric_axes(summary)
+    axes = {}
+    for name in numeric + [n for n in swept_columns(summary) if n not in numeric]:
+        codes, values = pd.factorize(summary[name], sort=name in numeric)
+        axes[name] = {
+            "labels": list(map(label, values.tolist())),
+            "numeric": name in numeric,
+            "codes": codes.tolist(),
+        }
+    data = {
+        "axes": axes,
+        "titles": {name: axis_label(dataset, name) for name in metrics},
+        "rows": list(range(len(summary))),
+        "drops": summary["drops"].tolist(),
+        "values": _numbers(summary, metrics, "mean"),
+        "baselines": list(_baselines(dataset, summary, metrics)) if metrics else [],
+    }
+    text = json.dumps(data, separators=(",", ":")).replace("<", "\\u003c")
+    library = (files("plotly") / "package_data/plotly.min.js").read_text("utf-8")
+    script = (files(__package__) / "explorer.js").read_text("utf-8")
+    return (
+        '<form id="choices"></form><div id="chart"></div><p id="remark"></p>'
+        '<details><summary>The numbers shown</summary><div class="scroll"><table id="shown">'
+        f'</table></div></details><script id="data" type="application/json">{text}</script>'
+        f"<script>{library}</script><script>{script}</script>"
+    )

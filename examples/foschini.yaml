@@ -1,0 +1,11 @@
+# A power scheme of your own beside DPRA, with a swept option and a metric of your own.
+drops: 500
+parameters:
+  association: strongest
+  max_prbs: 1
+  users_per_cell: [8, 16, 24]
+  power: [dpra, foschini:control]
+options:
+  step: [0.5, 1]
+metrics:
+  fairness: foschini:jain

@@ -1,0 +1,73 @@
+"""`plot`."""
+
+import re
+import sys
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from sweeps.commands.arguments import Baseline, Results, Where, assignments, single_values
+from sweeps.errors import SpecError
+
+_WIDTHS_IN = {"single": 3.5, "double": 7.16}  # IEEE's columns
+_INCHES = {"in": 1, "cm": 1 / 2.54, "mm": 1 / 25.4, "pt": 1 / 72.27}
+Axes = list[str] | None
+
+
+def _inches(width: str) -> float:
+    length = re.fullmatch(r"(\d+\.?\d*) ?(in|cm|mm|pt)", width)
+    inches = float(length[1]) * _INCHES[length[2]] if length else _WIDTHS_IN.get(width, 0)
+    if not 1.5 <= inches <= 40:
+        raise SpecError(f"--width is {width}, but it must be single, double, or a length like 88mm")
+    return inches
+
+
+def plot(
+    path: Results,
+    y: Annotated[
+        str, Option("--y", metavar="METRIC", help="A variable, or outage.")
+    ] = "dropped_users",
+    x: Annotated[
+        str | None, Option("--x", metavar="AXIS", help="A parameter, or a second variable.")
+    ] = None,
+    by: Annotated[Axes, Option(metavar="AXIS", help="A curve for each value; repeatable.")] = None,
+    panels: Annotated[
+        Axes, Option(metavar="AXIS", help="A panel for each value; repeatable.")
+    ] = None,
+    where: Where = None,
+    baseline: Baseline = None,
+    cdf: Annotated[bool, Option("--cdf", help="Draw the distribution of --y.")] = False,
+    log: Annotated[bool | None, Option("--log/--linear", help="The scale of --y.")] = None,
+    width: Annotated[
+        str | None,
+        Option(metavar="LENGTH", help="A journal's column: single, double, or like 88mm."),
+    ] = None,
+    csv: Annotated[bool, Option("--csv", help="Also write the plotted numbers beside it.")] = False,
+    out: Annotated[
+        Path | None, Option(metavar="FILE", help="A PDF, SVG or PNG; by default METRIC.pdf.")
+    ] = None,
+) -> None:
+    """Draw one figure, also of a sweep that is still running."""
+    from analysis import open_results
+    from analysis.views.chart import Request, chart
+    from analysis.views.style import styled
+    from sweeps.commands.summary import chosen_points
+
+    out = out or Path(f"{y}.pdf")
+    if (kind := out.suffix.lower()) not in (".pdf", ".svg", ".png"):
+        raise SpecError(f"--out is {out}, but it must end in .pdf, .svg or .png")
+    by, panels = ([name for text in it or () for name in text.split(",")] for it in (by, panels))
+    base, wanted = single_values(baseline, "--baseline"), assignments(where, "--where")
+    dataset = chosen_points(open_results(path), wanted, base)
+    inches = _inches(width) if width else None
+    figure, table = chart(dataset, Request(y, x, by, panels, base, cdf, log, inches))
+    out.parent.mkdir(parents=True, exist_ok=True)
+    with styled():
+        figure.savefig(out, dpi=300, metadata={"CreationDate": None} if kind == ".pdf" else None)
+    print(out)
+    if csv:
+        table.to_csv(out.with_suffix(".csv"), index=False)
+        print(out.with_suffix(".csv"))
+    if "drops_done" in dataset.coords and (dataset["drops_done"] < dataset["drops_wanted"]).any():
+        print("The sweep is unfinished, so this shows the drops stored so far.", file=sys.stderr)

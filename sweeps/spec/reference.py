@@ -1,0 +1,115 @@
+"""The parameters as a table and as a JSON Schema, both from their one declaration."""
+
+from typing import Any
+
+from ofdma import limits
+from ofdma.algorithms import ALLOCATORS, POWERS
+from ofdma.scenario import DECLARED, DEFAULTS
+from ofdma.variables import RECORDS
+from sweeps.spec.keys import DIMS
+from sweeps.spec.values import checker, is_number
+
+COLUMNS = ("name", "default", "unit", "values", "meaning")
+_NUMBER = {
+    "anyOf": [{"type": "number"}, {"type": "string", "pattern": r"^[-+]?[\d_.]+([eE][-+]?\d+)?$"}]
+}
+"""To YAML 1.1, 1e6 is text."""
+
+_OWN = {"type": "string", "pattern": r"^[\w.]+:\w+$", "description": "your own, as module:function"}
+_TEXT, _TABLE = {"type": "string"}, {"type": ["object", "string"]}
+
+
+def _mapping(properties: dict[str, Any], *required: str, others: Any = False) -> dict[str, Any]:
+    return {
+        "type": "object",
+        "properties": properties,
+        "required": [*required],
+        "additionalProperties": others,
+    }
+
+
+def _one_or_more(single: dict[str, Any], *more: dict[str, Any]) -> dict[str, Any]:
+    return {"anyOf": [single, {"type": "array", "items": single, "minItems": 1}, *more]}
+
+
+_SPECIAL: dict[str, dict[str, Any]] = {
+    "allocator": {"anyOf": [{"enum": list(ALLOCATORS)}, _OWN]},
+    "power": {"anyOf": [{"enum": list(POWERS)}, _OWN]},
+    "users_by_cell": _TABLE,
+    "rate_mix_kbps": _TABLE,
+    "sites": {"anyOf": [_TEXT, _mapping({"file": _TEXT, "area": {"type": "object"}}, "file")]},
+}
+
+
+def _single(name: str) -> dict[str, Any]:
+    if name in _SPECIAL:
+        return _SPECIAL[name]
+    # Bounds that follow a validator keep pydantic's own names.
+    names = {"ge": "minimum", "le": "maximum"}
+    return {names.get(key, key): value for key, value in checker(name).json_schema().items()}
+
+
+def _choices(schema: dict[str, Any]) -> str:
+    if "anyOf" in schema:
+        return ", ".join(filter(None, map(_choices, schema["anyOf"])))
+    if "enum" in schema or "const" in schema:
+        return ", ".join(schema.get("enum") or [schema["const"]])
+    if "minimum" in schema:
+        return f"{schema['minimum']:g}" + (
+            f" to {schema['maximum']:g}" if "maximum" in schema else " or more"
+        )
+    return "module:function" if schema == _OWN else "true, false" * (schema["type"] == "boolean")
+
+
+def rows(word: str = "") -> list[tuple[str, ...]]:
+    """COLUMNS of the parameters that mention a word, or that have it as their topic."""
+    table: list[tuple[str, ...]] = []
+    for name, declared in DECLARED.items():
+        default = str(DEFAULTS[name]).lower().removesuffix(".0") or "none"
+        row = (name, default, declared["unit"], _choices(_single(name)), declared["help"])
+        topic = word.lower() in {about["topic"] for about in DECLARED.values()}
+        if word.lower() == declared["topic"] if topic else word.lower() in " ".join(row).lower():
+            table.append(row)
+    return table
+
+
+def schema() -> dict[str, Any]:
+    span = _mapping(dict.fromkeys(("start", "stop", "step"), _NUMBER), "start", "stop")
+    parameters = {}
+    for name, default, unit, _, meaning in rows():
+        described = {"description": f"{meaning} ({f'in {unit}; ' * bool(unit)}default {default})"}
+        parameters[name] = described | _one_or_more(
+            _single(name), *[span, _NUMBER["anyOf"][1]] * is_number(name)
+        )
+    option = _one_or_more({"type": ["number", "string", "boolean", "null"]}, span)
+    channel = {
+        "file": _TEXT,
+        "unit": {"enum": ["linear", "db", "dB", "loss_db"]},
+        "variable": _TEXT,
+    }
+    channel |= {"serving": _TEXT, "dims": {"type": "array", "items": {"enum": [*DIMS, "_", 1]}}}
+    keys = {
+        "seed": {"type": "integer", "minimum": 0, "maximum": limits.MAX_SEED},
+        "drops": {
+            "description": "for each point",
+            "anyOf": [{"type": "integer", "minimum": 1}, _NUMBER["anyOf"][1]],
+        },
+        "record": {"description": "how much is kept", "enum": list(RECORDS)},
+        "parameters": _mapping({name: {"$ref": f"#/definitions/{name}"} for name in parameters}),
+        "cases": {
+            "type": "array",
+            "items": _mapping(
+                {n: {"$ref": f"#/definitions/{n}"} for n in parameters}, others=option
+            ),
+        },
+        "options": _mapping({}, others=option) | {"description": "arguments of your own functions"},
+        "metrics": _mapping({}, others=_OWN),
+        "precision": _mapping(
+            {"metric": _TEXT, "half_width": _NUMBER, "min_drops": _NUMBER}, "metric", "half_width"
+        ),
+        "channel": _mapping(channel, "file"),
+        "sites": {"$ref": "#/definitions/sites"},
+        "files": _one_or_more(_TEXT) | {"description": "further files that your own code needs"},
+    }
+    head = {"$schema": "http://json-schema.org/draft-07/schema#", "title": "An ofdma-sweep spec"}
+    return head | _mapping(keys) | {"definitions": parameters}
