@@ -138,12 +138,22 @@ def with_options(function: Function, options: Mapping[str, Any], positional: int
 def is_library(file: str) -> bool:
     """Whether a file is Python's, an installed package's or ours, and so not the user's."""
     path = Path(file)
-    ours = [Path(__file__).parents[1] / package for package in PACKAGES]
+    if file.startswith("<frozen") or path.name in ("site-packages", "dist-packages"):
+        return True
+    if file == sysconfig.get_path("stdlib"):
+        return True
+    if path.name in PACKAGES and (path.parent / "ofdma/version.py").is_file():  # any copy of ours
+        return True
     return (
-        file.startswith("<frozen")
-        or not {"site-packages", "dist-packages"}.isdisjoint(path.parts)
-        or any(path.is_relative_to(one) for one in [Path(sysconfig.get_path("stdlib")), *ours])
+        path.is_absolute()
+        and path.parent != path
+        and (is_library(str(path.parent)) or _was_installed(path))
     )
+
+
+def _was_installed(path: Path) -> bool:
+    """By `pip install --target`, which leaves a record beside the package."""
+    return path.name.isidentifier() and any(path.parent.glob(f"{path.name}-*.dist-info"))
 
 
 def origin(error: BaseException) -> str:

@@ -11,6 +11,7 @@ import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 
 from analysis.errors import ResultsError, suggestion
 from analysis.statistics.blocks import point_table
@@ -138,13 +139,16 @@ def chart(dataset: xr.Dataset, request: Request) -> tuple[Figure, pd.DataFrame]:
         if (
             along
             and table[along].dtype.kind not in "if"
-            and sum(map(len, map(str, table[along].unique()))) > room
+            and table[along].nunique() * table[along].astype(str).str.len().max() > 0.8 * room
         ):
-            matplotlib.artist.setp(axes.get_xticklabels(), rotation=25, ha="right")
+            matplotlib.artist.setp(axes.get_xticklabels(), rotation=20, ha="right")
     for axes in grid[len(panels) :]:
         axes.remove()
     _scale(grid[0], table, request)
-    if by:
+    if request.y == "outage" and request.log is not False and (table["outage_mean"] == 0).any():
+        names.append("no event: upper bound")
+        handles[names[-1]] = Line2D([], [], color="#666666", marker="v", linestyle="none")
+    if len(names) > 1 or by:
         shown = [name for name in names if name in handles]
         figure.legend(
             [handles[name] for name in shown],
@@ -238,3 +242,6 @@ def _scale(axes: Axes, table: pd.DataFrame, request: Request) -> None:
         if request.baseline:
             raise ResultsError("differences cannot have a log scale")
         axes.set_yscale("log")
+        axes.yaxis.set_major_formatter("{x:g}")
+        low, high = axes.get_ylim()
+        axes.yaxis.set_minor_formatter("{x:g}" if high < 10 * low else "")

@@ -100,9 +100,9 @@ def plot_cdf(dataset: xr.Dataset, metric: str = "dropped_users") -> Figure:
             held[name] = table[name].value_counts(sort=False)[::-1].idxmax()
             table = table[table[name] == held[name]]
     table = table.iloc[np.unique(np.linspace(0, len(table) - 1, _MOST_CURVES).round().astype(int))]
-    figure = Figure(figsize=(6.5, 3.2))
-    axes = figure.subplots()
     shown = [name for name in table.columns if name not in held]
+    figure = Figure(figsize=(6.5, max(3.2, 0.07 * len(shown) * len(table) + 1)))
+    axes = figure.subplots()
     hue = _hue(table, shown)
     rows = table.to_dict("records") or [{}]
     hues = [row.get(hue) for row in rows]
@@ -118,7 +118,7 @@ def plot_cdf(dataset: xr.Dataset, metric: str = "dropped_users") -> Figure:
             [0, *found["probability"]],
             where="post",
             linestyle=DASHES[hues[:k].count(hues[k]) % len(DASHES)],
-            label=curve_name({name: row[name] for name in shown}),
+            label=textwrap.fill(curve_name({name: row[name] for name in shown}), 45),
             markevery=(0.02 * k, 0.15),
             **style,
         )
@@ -165,7 +165,9 @@ def curves(
     shown = panels[:_MOST_PANELS]
     columns = 2 if len(shown) == 4 else min(len(shown), 3)
     rows = math.ceil(len(shown) / columns)
-    figure = Figure(figsize=(max(5.0, 3.0 * columns), 0.9 + 2.4 * rows))
+    figure = Figure(
+        figsize=(max(5.0, 3.0 * columns), 0.9 + (2.4 + 0.1 * max(0, len(rest) - 3)) * rows)
+    )
     grid = list(figure.subplots(rows, columns, sharey=True, squeeze=False).flat)
     hues = [key.get(hue) for key, _ in groups(table, [hue] if hue else [])]
     if len(hues) > 2 * _MOST_CURVES:

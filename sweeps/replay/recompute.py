@@ -31,9 +31,9 @@ FATES = {
     "unusable": "no usable set",
     "lost": "lost to others",
     "short": "holds PRBs but falls short",
-    "weak": "too weak even with no interference",
+    "weak": "too weak even alone",
     "full": "no free PRB in the cell",
-    "barred": "no free PRB would do without harm to a served link",
+    "barred": "shut out by other cells' links",
 }
 
 

@@ -179,7 +179,8 @@ def _cases(
 
     base = settings(top["parameters"]) if "parameters" in top else {}
     for item in top["options"].fields().values() if "options" in top else ():
-        base[_own_name(item)] = values.setting(item)
+        name = _own_name(item)
+        base[name] = values.setting(item)
     if "sites" in top:
         if "sites" in base:
             raise top["sites"].error("sites is also under `parameters`. Keep one")

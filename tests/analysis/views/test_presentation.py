@@ -89,11 +89,13 @@ def test_plots_show_the_numbers_of_the_tables(made_up):
 class Page(HTMLParser):
     def __init__(self, path):
         super().__init__()
+        self.scripts = 0
         self.tags, self.links, self.text = set(), [], ""
         self.feed(path.read_text(encoding="utf-8"))
 
     def handle_starttag(self, tag, attrs):
         self.tags.add(tag)
+        self.scripts += tag == "script"
         self.links += [value for name, value in attrs if name in ("src", "href")]
 
     def handle_data(self, data):
@@ -106,7 +108,8 @@ def test_the_report_needs_nothing_else_and_keeps_text_as_text(made_up, tmp_path)
         "# <script>alert('é')</script> $\\frac$\n" + json.dumps(CURVES), encoding="utf-8"
     )
     page = Page(report(open_results(made_up(spec)[0]), tmp_path / "report"))
-    assert not {"script", "i"} & page.tags
+    assert "i" not in page.tags
+    assert page.scripts == 3  # the data, the chart library and the explorer
     assert "<script>alert('é')</script>" in page.text
     assert "Finished: 120 of 120 drops" in page.text
     assert all(link.startswith(("data:", "#")) for link in page.links)

@@ -193,7 +193,7 @@ def sites(tmp_path, content, **more):
     "content",
     [
         "name,x_m,y_m,power_dbm\nA,0,0,\nB,300.5,-20,30\n",
-        "Our sites\r\n\r\nName;X (m);Y (m);Power [dBm];\r\nÄ;0;0;;\r\n;;;;\r\nB;300,5;-20;30;\r\n".encode(
+        "Ours\r\n\r\nName;X (m);Y (m);Power;\r\nÄ;0;0;;\r\n;;;;\r\nB;300,5;-20;30;\r\n".encode(
             "cp1252"
         ),
         'x\ty\tpower\n0\t0\n"300.5"\t\u221220\t30'.encode("utf-16"),
