@@ -35,7 +35,7 @@ def meg(*arguments):
     return ofdma.allocate(*arguments, "meg")
 """
 _NETWORK: dict[str, Any] = {"rings": 0, "sectors": 3, "users_per_cell": 8, "dpra_max_rounds": 20}
-_SPEC = f"parameters: {_NETWORK | {'allocator': ['mwdg', 'slow:meg']}}"
+_SPEC = f"parameters: {_NETWORK | {'allocator': 'slow:meg', 'ipp_rounds': [1, 2]}}"
 # A shard a second shows sooner that the launch goes on.
 _COMMAND = "import analysis.store.writer as w, ofdma.__main__ as m; w.FLUSH_S = 1; m.main()"
 
@@ -120,10 +120,10 @@ class Sweep:
         self.launch(drops := open_results(self.out).sizes["drop"])
         self.driver.wait(3 * _HANG_S)
         dataset = open_results(self.out)
-        for name, same in [("mwdg", "mwdg"), ("slow:meg", "meg")]:
-            clean = simulate(Scenario(allocator=same, **_NETWORK), drops)
+        for rounds in (1, 2):
+            clean = simulate(Scenario(allocator="meg", ipp_rounds=rounds, **_NETWORK), drops)
             for variable, values in clean.items():
-                np.testing.assert_array_equal(dataset[variable].sel(allocator=name), values)
+                np.testing.assert_array_equal(dataset[variable].sel(ipp_rounds=rounds), values)
         return 2 * drops
 
 

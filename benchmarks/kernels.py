@@ -13,7 +13,7 @@ import numpy as np
 from benchmarks.timing import in_draws, row
 from ofdma import Scenario, limits
 from ofdma.allocators.dispatch import find
-from ofdma.allocators.mwdg import bit_masks
+from ofdma.allocators.mwdg import counted_sets
 from ofdma.allocators.problem import Problem
 from ofdma.network.batch import Batch, Job
 from ofdma.numerics import compiled
@@ -40,7 +40,7 @@ STAGES = {
     "placement": "placement and shadowing",
     "channel": "fading",
     "rates": "rates",
-    "bit_masks": "MWDG",
+    "counted_sets": "MWDG",
     "dpra": "DPRA",
     "links": "links and audit",
 }
@@ -103,7 +103,7 @@ def vectors() -> None:
         placement.place_users,
         channel.add_fading,
         rates._fill_rates,
-        bit_masks._solve,
+        counted_sets._solve,
         dpra._lower_powers,
     ]
     for kernel in hot:

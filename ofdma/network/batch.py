@@ -11,7 +11,7 @@ from ofdma.numerics.arrays import Array, Gains, Ints
 from ofdma.own_code import Source
 from ofdma.scenario import Scenario, allocation_key, dpra_key
 
-CHUNK_BYTES = 2**21
+CHUNK_BYTES = 2**22
 """The gains drawn at once. They should still be in the processor's cache when they are used."""
 
 _PART_BYTES = 2**22

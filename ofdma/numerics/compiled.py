@@ -11,6 +11,7 @@ import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from functools import cache, cached_property
+from importlib import import_module
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -62,7 +63,7 @@ class Compiled:
 
     @cached_property
     def dispatcher(self) -> Any:
-        numba = import_numba()
+        numba = import_module("ofdma.numerics.lowering").numba  # vectors come before any typing
         function, folder = self.py_func, cache_folder() if self._cached else None
         with _configured(CACHE_DIR=str(folder)):
             try:
@@ -99,7 +100,8 @@ def _configured(**settings: Any) -> Iterator[None]:
 
 def _forgive(store: Any) -> None:
     """A damaged entry of the cache is compiled again, and a full disk only loses the copy."""
-    load, save = store.load_overload, store.save_overload
+    # `load_overload` would first import all that compiling needs, which takes most of a second.
+    load, save = getattr(store, "_load_overload", store.load_overload), store.save_overload
 
     def load_or_discard(*arguments: Any) -> Any:
         try:

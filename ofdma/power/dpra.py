@@ -11,10 +11,11 @@ from ofdma import limits
 from ofdma.numerics.arrays import Flags, Floats, Ints, Owners
 from ofdma.numerics.compiled import kernel, routine, step
 from ofdma.numerics.elementary import exp2
+from ofdma.numerics.vectors import LANES, count_ones, load_part, minimum, store_part
 from ofdma.power.links import Links, need_for
 from ofdma.power.scheme import Hub, Scheme, Station, joined, writable
 from ofdma.radio.link_curves import SHANNON, efficiency
-from ofdma.radio.rates import interference
+from ofdma.radio.rates import interference_from
 
 
 class Dpra(Scheme):
@@ -159,9 +160,13 @@ def _lower_powers(
         for c in range(links.owner.shape[1]):
             power, need, new = links.power[run, c], links.need[run, c], out[i, c]
             others = heard[rows[i], min(c, heard.shape[1] - 1)]
-            interference(links.gain[run, c], others, links.first_cell + c, links.noise[run], noisy)
-            for prb in range(new.size):
-                new[prb] = min(power[prb], need[prb] * noisy[prb])
+            gain, cell = links.gain[run, c], links.first_cell + c
+            for prb in range(0, new.size, LANES):
+                heard_now = interference_from(gain, others, cell, links.noise[run], prb)
+                store_part(noisy, prb, heard_now)
+                store_part(
+                    new, prb, minimum(load_part(power, prb), load_part(need, prb) * heard_now)
+                )
             released = False
             for head in links.heads[run, c]:
                 if head < 0:
@@ -171,10 +176,11 @@ def _lower_powers(
                 else:
                     released |= _lower_on_curve(links, run, c, head, noisy, new)
             changed = 0
-            for prb in range(new.size):
-                far += power[prb] > new[prb] * factor
-                changed += power[prb] != new[prb]
-                power[prb] = new[prb]
+            for prb in range(0, new.size, LANES):
+                before, after = load_part(power, prb), load_part(new, prb)
+                far |= before > after * factor
+                changed += count_ones(before != after)
+                store_part(power, prb, after)
             links.updates[run, c] += changed
             if released:
                 _index_owners(links, run, c, first_prb)

@@ -67,8 +67,9 @@ def attach(links: Links, first_run: int, owner: Owners, gain: Gains, target: Flo
                 if user >= 0:
                     links.owner[run, c, prb], links.power[run, c, prb] = user, 1.0
                     links.target[run, c, prb] = target[d, c, user]
-                    for source in range(gain.shape[3]):
-                        links.gain[run, c, source, prb] = gain[d, c, user, source, prb]
+                    kept, all_prbs = links.gain[run, c], gain[d, c, user]
+                    for source in range(np.uint64(len(kept))):
+                        kept[source, np.uint64(prb)] = all_prbs[source, np.uint64(prb)]
 
 
 @step

@@ -10,6 +10,7 @@ from ofdma.numerics.arrays import Floats, Gains
 from ofdma.numerics.compiled import kernel, step
 from ofdma.numerics.elementary import OCTAVES_PER_DB, log2
 from ofdma.numerics.streams import RATE_CLASS, fill_uniform
+from ofdma.numerics.vectors import LANES, Vector, load_part, splat, store_part
 from ofdma.radio.link_curves import CURVES, SHANNON, efficiency
 from ofdma.scenario import Scenario
 
@@ -19,14 +20,19 @@ def relative_noise(scenario: Scenario) -> float:
 
 
 @step
-def interference(gain: Gains, power: Floats, cell: int, noise: float, out: Floats) -> None:
-    """out[prb] = noise + the sum of gain[source, prb] * power[source, prb] over the other cells."""
-    for prb in range(out.size):
-        out[prb] = noise
+def interference_from(gain: Gains, power: Floats, cell: int, noise: float, prb: int) -> Vector:
+    """noise + the sum of gain[source, prb] * power[source, prb] over the other cells, as a vector."""
+    noisy = splat(noise)
     for source in range(len(gain)):
         if source != cell:
-            for prb in range(out.size):
-                out[prb] += gain[source, prb] * power[source, prb]
+            noisy += load_part(gain, (source, prb)) * load_part(power, (source, prb))
+    return noisy
+
+
+@step
+def interference(gain: Gains, power: Floats, cell: int, noise: float, out: Floats) -> None:
+    for prb in range(0, out.size, LANES):
+        store_part(out, prb, interference_from(gain, power, cell, noise, prb))
 
 
 @kernel
@@ -45,10 +51,12 @@ def _fill_rates(
         for c in range(cells):
             power = heard[d % heard.shape[0], c % heard.shape[1]]
             for user in range(users):
-                row, own = out[d, c, user], gain[d, c, user, first_cell + c]
-                interference(gain[d, c, user], power, first_cell + c, noise, row)
-                for prb in range(prbs):
-                    row[prb] = own[prb] / row[prb]
+                gains = gain[d, c, user]
+                for prb in range(0, prbs, LANES):
+                    noisy = interference_from(gains, power, first_cell + c, noise, prb)
+                    store_part(
+                        out, (d, c, user, prb), load_part(gains, (first_cell + c, prb)) / noisy
+                    )
             flat = out[d, c].reshape(users * prbs)
             if curve == SHANNON:  # apart, so that it vectorises
                 for k in range(flat.size):

@@ -9,8 +9,8 @@ from ofdma.allocators.minimal_sets import Sets, empty_sets, list_sets, most_memb
 from ofdma.allocators.mwdg.subset_table import counted_twice, offsets, tally
 from ofdma.allocators.problem import Problem
 from ofdma.numerics.arrays import Array, Floats, Ints, Owners
-from ofdma.numerics.bits import trailing_zeros
 from ofdma.numerics.compiled import kernel, step
+from ofdma.numerics.vectors import trailing_zeros
 
 _NEVER = 1 << 50
 

@@ -18,7 +18,7 @@ from ofdma import (
     simulate,
 )
 from ofdma.allocators import optimal
-from ofdma.allocators.mwdg import bit_masks, listed_sets
+from ofdma.allocators.mwdg import counted_sets, listed_sets
 from ofdma.allocators.mwdg.graph import minimal_sets, weighted_degrees
 from ofdma.allocators.problem import AllocatorError, Problem
 from ofdma.radio.channel import Channel
@@ -97,7 +97,7 @@ def test_the_two_mwdg_kernels_agree_on_real_cells(max_prbs, fading):
     rates = rates_kbps(scenario, gain, range(7), None)
     problem = Problem(rates, np.full(rates.shape[:3], 768.0), max_prbs, 1, range(100), range(7))
     answers = [(problem.no_owners(), np.zeros(rates.shape[:3], np.int64)) for _ in range(2)]
-    bit_masks.solve(problem, *answers[0])
+    counted_sets.solve(problem, *answers[0])
     listed_sets.solve(problem, *answers[1])
     np.testing.assert_equal(*answers)
     assert (answers[0][0] >= 0).mean() > 0.2

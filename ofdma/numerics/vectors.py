@@ -1,0 +1,111 @@
+"""Eight numbers at a time, within a kernel.
+
+A loop over 24 PRBs is too short for the compiler's own vectoriser, whose set-up and remainder cost
+more than the loop. A vector holds 64-bit floats or integers, and has +, -, * and the comparisons,
+also with a scalar; floats have /, and integers & and <<. A comparison gives an integer with one
+bit for each lane. Every lane computes what scalar code would, on any processor.
+
+Each function here says in NumPy what `ofdma.numerics.lowering` makes of it.
+"""
+
+from collections.abc import Callable
+from importlib import import_module
+from typing import Any
+
+import numpy as np
+
+from ofdma.numerics.arrays import Array
+
+LANES = 8
+Vector = Any
+Index = int | tuple[Any, ...]
+
+
+def padded(size: int) -> int:
+    return -(-size // LANES) * LANES
+
+
+class _Lowered:
+    """Imports numba only once a kernel is compiled."""
+
+    def __init__(self, plain: Callable[..., Any]) -> None:
+        self.plain = plain
+
+    def __call__(self, *arguments: Any) -> Any:
+        return self.plain(*arguments)
+
+    @property
+    def _numba_type_(self) -> Any:
+        return import_module("ofdma.numerics.lowering").type_of(self.plain.__name__)
+
+
+def _lanes(array: Array, index: Index) -> Array:
+    *row, first = index if isinstance(index, tuple) else (index,)
+    return array[(*row, slice(first, first + LANES))]
+
+
+@_Lowered
+def load(array: Array, index: Index) -> Vector:
+    """From `index` on along the last axis, which must be contiguous and `padded`."""
+    return _lanes(array, index).astype(np.float64 if array.dtype.kind == "f" else np.int64)
+
+
+@_Lowered
+def load_part(array: Array, index: Index) -> Vector:
+    """The same for any length, with 0 past the end."""
+    return np.pad(found := load(array, index), (0, LANES - len(found)))
+
+
+@_Lowered
+def store(array: Array, index: Index, vector: Vector) -> None:
+    _lanes(array, index)[:] = vector
+
+
+@_Lowered
+def store_part(array: Array, index: Index, vector: Vector) -> None:
+    _lanes(array, index)[:] = vector[: len(_lanes(array, index))]
+
+
+@_Lowered
+def splat(value: float) -> Vector:
+    return np.full(LANES, value)
+
+
+@_Lowered
+def counting(first: int) -> Vector:
+    return first + np.arange(LANES)
+
+
+@_Lowered
+def where(bits: int, one: Vector, other: Vector) -> Vector:
+    """Either may be a scalar."""
+    return np.where(bits >> np.arange(LANES) & 1, one, other)
+
+
+@_Lowered
+def minimum(one: Vector, other: Vector) -> Vector:
+    """`one` where either is NaN, like Python's `min`."""
+    return np.where(other < one, other, one)
+
+
+@_Lowered
+def least(vector: Vector) -> Any:
+    """Of lanes that are not NaN."""
+    return vector.min()
+
+
+@_Lowered
+def total(vector: Vector) -> int:
+    """Of integers."""
+    return int(vector.sum())
+
+
+@_Lowered
+def count_ones(bits: Vector) -> Any:
+    """Of an integer, or of each lane."""
+    return np.bitwise_count(bits)
+
+
+@_Lowered
+def trailing_zeros(bits: int) -> int:
+    return (bits & -bits).bit_length() - 1
