@@ -1,16 +1,16 @@
 """What a drop costs on one core, where that time goes, and whether the hot loops vectorise."""
 
-import cProfile
-import pstats
 import re
+import time
+from collections import Counter
 from functools import partial
-from pathlib import Path
 from typing import Any
+from unittest import mock
 
 import numba
 import numpy as np
 
-from benchmarks.timing import in_draws, row
+from benchmarks.timing import in_draws, row, seconds
 from ofdma import Scenario, limits
 from ofdma.allocators.dispatch import find
 from ofdma.allocators.mwdg import counted_sets
@@ -88,13 +88,18 @@ def allocators() -> None:
 
 
 def stages() -> None:
-    with cProfile.Profile() as profile:
-        _run(10_000, [{}])
-    shares = dict.fromkeys([*STAGES.values(), "Python and NumPy"], 0.0)
-    for (file, _, _), (_, _, own, *_) in vars(pstats.Stats(profile))["stats"].items():
-        shares[STAGES.get(Path(file).stem, "Python and NumPy")] += own
-    for stage, spent in shares.items():
-        row(f"share of a default drop: {stage}", f"{spent / sum(shares.values()):.0%}")
+    spent: Counter[str] = Counter()
+
+    def timed(kernel: compiled.Compiled, *arguments: Any) -> Any:
+        start, result = time.perf_counter(), kernel.dispatcher(*arguments)
+        spent[kernel.py_func.__module__.rpartition(".")[2]] += time.perf_counter() - start  # type: ignore[assignment]
+        return result
+
+    with mock.patch.object(compiled.Compiled, "__call__", timed):
+        whole = seconds(partial(_run, 10_000, [{}]))
+    for module, stage in STAGES.items():
+        row(f"share of a default drop: {stage}", f"{spent[module] / whole:.0%}")
+    row("share of a default drop: Python and NumPy", f"{1 - spent.total() / whole:.0%}")
 
 
 def vectors() -> None:

@@ -1,11 +1,12 @@
 """Every figure of the speed table in docs/performance.md: python -m benchmarks.speed."""
 
-from benchmarks import engines, kernels, rivals
+from benchmarks import engines, kernels, models, rivals
 
 if __name__ == "__main__":
     kernels.costs()
     kernels.allocators()
     kernels.stages()
+    models.main()
     rivals.main()
     engines.main()
     kernels.vectors()

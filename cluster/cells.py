@@ -10,7 +10,7 @@ import ray
 from cluster.actors import BaseStation, Hub
 from cluster.fused import Worker
 from cluster.nodes import pinned
-from cluster.outcome import Outcome
+from cluster.outcome import Finish, Outcome
 from ofdma.network.batch import Batch
 from ofdma.own_metrics import add_own_metrics
 
@@ -44,9 +44,9 @@ class Team(Worker):
         super().__init__(nodes)
         self._actors: list[Any] = []
 
-    def submit(self, batch: Batch) -> Any:
+    def submit(self, batch: Batch, finish: Finish) -> Any:
         if any(scenario.central for job in batch.jobs for scenario in job.scenarios):
-            return super().submit(batch)
+            return super().submit(batch, finish)
         hosted = hosted_cells(batch.cells)
         if not self._actors:
             packed = len(set(self.nodes)) == 1

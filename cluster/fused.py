@@ -7,15 +7,15 @@ import ray
 
 from cluster.memory import keep_freed_memory
 from cluster.nodes import pinned
-from cluster.outcome import Outcome
+from cluster.outcome import Finish, Outcome
 from ofdma.network.batch import Batch
 from ofdma.simulation import run_fused
 
 
-def _run(batch: Batch) -> Outcome:
+def _run(batch: Batch, finish: Finish) -> Outcome:
     keep_freed_memory()
-    start = time.perf_counter()
-    return Outcome(run_fused(batch), time.perf_counter() - start, "direct")
+    start, results = time.perf_counter(), run_fused(batch)
+    return Outcome(finish(results) if finish else results, time.perf_counter() - start, "direct")
 
 
 _task = ray.remote(_run)
@@ -26,10 +26,11 @@ class Worker:
 
     def __init__(self, nodes: tuple[str, ...]) -> None:
         self.nodes = nodes
+        self._task = pinned(_task, nodes[0], num_cpus=1, max_retries=0)
 
-    def submit(self, batch: Batch) -> Any:
+    def submit(self, batch: Batch, finish: Finish) -> Any:
         """A reference to the batch's `Outcome`."""
-        return pinned(_task, self.nodes[0], num_cpus=1, max_retries=0).remote(batch)
+        return self._task.remote(batch, finish)
 
     def close(self) -> None:
         """Tasks leave nothing behind."""

@@ -1,11 +1,13 @@
 """What comes back from a batch. Importable without Ray."""
 
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
-from ofdma.network.metrics import Metrics
+Finish = Callable[[Any], Any] | None
+"""What a worker does with the results before it returns them."""
 
 
 class Outcome(NamedTuple):
-    results: list[list[Metrics]]  # by job and scenario
+    results: Any  # Metrics by job and scenario, or what the work's `finish` made of them
     seconds: float  # of computing
     transport: str  # "direct", "shared memory" or "calls"

@@ -15,7 +15,7 @@ from cluster.cells import MOST_ACTORS, Team
 from cluster.errors import ClusterError
 from cluster.fused import Worker
 from cluster.nodes import Nodes
-from cluster.outcome import Outcome
+from cluster.outcome import Finish, Outcome
 from cluster.shipping import Shipper
 from ofdma.network.batch import Batch
 from ofdma.own_code import OwnCodeError
@@ -36,6 +36,8 @@ class Work(Protocol):
 
     @property
     def batch(self) -> Batch: ...
+    @property
+    def finish(self) -> Finish: ...
 
 
 W = TypeVar("W", bound=Work)
@@ -120,8 +122,8 @@ class Pool:
                 yield self._land(reference)
 
     def _submit(self, slot: Slot, attempt: _Attempt[Any]) -> None:
-        worker = self._workers.setdefault(slot, self._kind(slot[0]))
-        reference = worker.submit(self._shipper.lightened(attempt.work.batch))
+        worker = self._workers[slot] = self._workers.get(slot) or self._kind(slot[0])
+        reference = worker.submit(self._shipper.lightened(attempt.work.batch), attempt.work.finish)
         self._flying[reference] = _Flight(slot, attempt, time.monotonic())
 
     def _finished(self) -> list[Any]:

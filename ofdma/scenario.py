@@ -81,7 +81,7 @@ class Scenario(BaseModel):
     (21, 208.3)
     """
 
-    model_config = ConfigDict(frozen=True, extra="allow", allow_inf_nan=False)
+    model_config = ConfigDict(frozen=True, extra="allow", allow_inf_nan=False, defer_build=True)
 
     # fmt: off
     rings: Annotated[Whole, _declare(

@@ -1,7 +1,6 @@
 """Means and their intervals, added up block by block."""
 
 import numpy as np
-from scipy import special
 
 from analysis.errors import ResultsError
 from analysis.store.shards import Array
@@ -49,5 +48,7 @@ class Moments:
 
     def half_width(self, confidence: float = 0.95) -> Array:
         """Of Student's t interval."""
+        from scipy import special  # here, so that a launch starts without SciPy
+
         counts, which = np.unique(np.maximum(self.count - 1, 1), return_inverse=True)
         return np.asarray(special.stdtrit(counts, upper_tail(confidence))[which] * self.se)

@@ -50,16 +50,17 @@ class Folder:
         # Shards first: a launch's record is older than its shards, so none is met unexplained.
         for shard in sorted((self.path / SHARDS).glob("[!.]*.nc")):
             if shards.intact(shard):
-                self.add_shard(shard)
+                self.add_shard(*shards.index(shard))
             else:
                 self.damaged.append(shard)
         for launch in sorted((path / LAUNCHES).glob("[!.]*.json")):
             self.add_launch(records.read(launch, Launch))
 
-    def add_shard(self, path: Path) -> None:
-        shard, segments = shards.index(path)
-        for point, drops, row in segments:
+    def add_shard(self, shard: Shard, segments: list[tuple[str, range]]) -> None:
+        row = 0
+        for point, drops in segments:
             self._segments[point].append(Segment(drops, shard, row))
+            row += len(drops)
 
     def add_launch(self, launch: Launch) -> None:
         self.launches.append(launch)

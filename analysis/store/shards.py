@@ -7,7 +7,6 @@ import hashlib
 import threading
 from collections.abc import Mapping
 from functools import lru_cache
-from itertools import accumulate
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -42,33 +41,42 @@ def dtype_of(record: str) -> type[np.floating[Any]]:
     return np.float32 if record == "user" else np.float64
 
 
-def write(
-    folder: Path,
-    number: int,
-    pieces: list[Piece],
-    variables: Mapping[str, Mapping[str, str]],
-    attributes: Mapping[str, Any],
-) -> Path:
-    """The file is built in memory, so a full disk is a plain OSError."""
+class Encoded(NamedTuple):
+    """A shard that is ready to be written, with what its index would tell."""
+
+    content: bytes
+    digest: str
+    variables: frozenset[str]
+    segments: list[tuple[str, range]]
+
+
+def encode(
+    pieces: list[Piece], variables: Mapping[str, Mapping[str, str]], attributes: Mapping[str, Any]
+) -> Encoded:
+    """The file is built in memory: a worker can do that, and a full disk is a plain OSError."""
     pieces = sorted(pieces, key=lambda piece: (piece.point, piece.drops.start))
     with NETCDF_LOCK:
-        file = netCDF4.Dataset(f"shard-{number}", "w", memory=2**16)
+        file = netCDF4.Dataset("shard", "w", memory=2**16)
         file.setncatts(dict(attributes))
         file.createDimension("row", sum(len(piece.drops) for piece in pieces))
-        _add_index(file, pieces)
+        segments = _add_index(file, pieces)
         for name, declared in variables.items():
             values = _stacked([piece.values[name] for piece in pieces], declared["record"])
             dims = ("row", *INNER_DIMS[declared["record"]])
             attrs = {"units": declared["units"], "long_name": declared["long_name"]}
             _add(file, name, dims, values, coordinates="point drop", **attrs)
         content = file.close()
-    path = folder / f"{number:06}-{hashlib.sha256(content).hexdigest()[:_DIGITS]}.nc"
-    with new_file(path) as partial:
-        partial.write_bytes(content)
-    return path
+    digest = hashlib.sha256(content).hexdigest()[:_DIGITS]
+    return Encoded(bytes(content), digest, frozenset(variables), segments)
 
 
-def _add_index(file: netCDF4.Dataset, pieces: list[Piece]) -> None:
+def write(folder: Path, number: int, encoded: Encoded) -> "Shard":
+    with new_file(path := folder / f"{number:06}-{encoded.digest}.nc") as partial:
+        partial.write_bytes(encoded.content)
+    return Shard(path, encoded.variables)
+
+
+def _add_index(file: netCDF4.Dataset, pieces: list[Piece]) -> list[tuple[str, range]]:
     """Rows are labelled one by one for xarray, and segment by segment for a quick look."""
     segments: list[list[int]] = []
     for piece in pieces:
@@ -83,6 +91,11 @@ def _add_index(file: netCDF4.Dataset, pieces: list[Piece]) -> None:
     _add(file, "point", ("row",), points, long_name="id of the point, as a number")
     drops = np.concatenate([np.arange(start, stop) for _, start, stop in segments])
     _add(file, "drop", ("row",), drops, long_name="number of the drop")
+    return _labelled(segments)
+
+
+def _labelled(table: list[list[int]]) -> list[tuple[str, range]]:
+    return [(f"{point:015x}", range(start, stop)) for point, start, stop in table]
 
 
 def _add(
@@ -155,11 +168,7 @@ class Shard(NamedTuple):
         return np.asarray(_opened(self.path)[name][rows])
 
 
-def index(path: Path) -> tuple[Shard, list[tuple[str, range, int]]]:
-    """A shard, with each segment's point, drops and first row. It does not stay open."""
+def index(path: Path) -> tuple[Shard, list[tuple[str, range]]]:
+    """A shard, with each segment's point and drops. It does not stay open."""
     with open_hdf5(path) as file:
-        shard, table = Shard(path, frozenset(file)), file["segments"][:].tolist()
-    rows = accumulate((stop - start for _, start, stop in table), initial=0)
-    return shard, [
-        (f"{point:015x}", range(a, b), row) for (point, a, b), row in zip(table, rows, strict=False)
-    ]
+        return Shard(path, frozenset(file)), _labelled(file["segments"][:].tolist())

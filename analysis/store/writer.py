@@ -95,22 +95,22 @@ class Writer:
     def flush(self) -> None:
         self._flushed = time.monotonic()
         if self._pieces:
-            self._check()
-            folder, self._number = self.folder, self._number + 1
-            about = (
-                {name: folder.variables[name] for name in self._pieces[0].values},
-                vars(folder.manifest),
-            )
-            try:
-                path = shards.write(folder.path / SHARDS, self._number, self._pieces, *about)
-            except OSError as error:
-                raise OSError(
-                    error.errno,
-                    f"{error.strerror}. Earlier shards are safe; "
-                    "mend this and run the same command again to go on",
-                ) from None
+            variables = {name: self.folder.variables[name] for name in self._pieces[0].values}
+            self.add_encoded(shards.encode(self._pieces, variables, vars(self.folder.manifest)))
             self._pieces, self._bytes = [], 0
-            folder.add_shard(path)
+
+    def add_encoded(self, encoded: shards.Encoded) -> None:
+        self._check()
+        self._number += 1
+        try:
+            shard = shards.write(self.folder.path / SHARDS, self._number, encoded)
+        except OSError as error:
+            raise OSError(
+                error.errno,
+                f"{error.strerror}. Earlier shards are safe; mend this and run the same command "
+                "again to go on",
+            ) from None
+        self.folder.add_shard(shard, encoded.segments)
 
 
 @contextmanager

@@ -59,7 +59,12 @@ class Compiled:
 
     @property
     def _numba_type_(self) -> Any:
-        return self.dispatcher._numba_type_
+        return self._inner._numba_type_
+
+    @cached_property
+    def _inner(self) -> Any:
+        """For other kernels. A way in from Python would take longer to compile than the rest."""
+        return import_numba().njit(no_cpython_wrapper=True, **self._options)(self.py_func)
 
     @cached_property
     def dispatcher(self) -> Any:

@@ -108,4 +108,4 @@ def count_ones(bits: Vector) -> Any:
 
 @_Lowered
 def trailing_zeros(bits: int) -> int:
-    return (bits & -bits).bit_length() - 1
+    return int(bits & -bits).bit_length() - 1

@@ -56,14 +56,17 @@ def launch(
         print(*preview(study, out), sep="\n")
         return
 
-    from analysis import summarize
-    from analysis.store.dataset import dataset_of
-    from analysis.views import text_tables
     from sweeps.run.launching import lasting, run
     from sweeps.run.progress import notice
 
     with redirect_stdout(sys.stderr):
-        dataset = dataset_of(run(study, out := lasting(out), options))
+        results = run(study, out := lasting(out), options)
+
+    from analysis import summarize
+    from analysis.store.dataset import dataset_of
+    from analysis.views import text_tables
+
+    dataset = dataset_of(results)
     table = summarize(dataset, text_tables.headline(dataset))
     print(text_tables.render(table.head(_MOST_ROWS), "table"))
     more = f"The first {_MOST_ROWS} of {len(table):,} points. " * (len(table) > _MOST_ROWS)

@@ -1,11 +1,13 @@
 """Cutting what is left to do into batches. Their sizes follow the measured speed; results don't."""
 
 from collections import defaultdict, deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import NamedTuple
+from functools import cached_property
+from typing import Any, NamedTuple
 
 from analysis.store import spans
+from analysis.store.encoder import Encoder
 from ofdma import limits
 from ofdma.algorithms import ALLOCATORS
 from ofdma.network.batch import Batch, held_bytes
@@ -16,8 +18,11 @@ _IDEAL_S = {"direct": 0.7, "shared memory": 4.0, "calls": 14.0}
 """By transport: how long a batch should compute, so that it outweighs its fixed costs."""
 
 _FIRST_COST = {"fused": 256.0, "cells": 2048.0}
-_FEW_WORKERS, _MOST_STRETCH = 16, 16
+_FEW_WORKERS, _MOST_STRETCH = 16, 24
 """More fused workers get longer batches, or the driver would spend its time dealing them out."""
+
+_ENCODED_DROPS = 10_000
+"""Such workers also encode their results, if those fill a shard."""
 
 _MOST_BYTES = 2**30
 _FAMILY = 64
@@ -47,6 +52,16 @@ class Task:
     parts: list[tuple[PointGroup, range]]  # by job
     queue: "_Queue"
     study: Study
+    for_many: bool  # whether so many workers run that the driver must be spared
+
+    @cached_property
+    def encoder(self) -> Encoder:
+        parts = [(group.points, drops) for group, drops in self.parts]
+        return Encoder(parts, self.study.variables, vars(self.study.manifest()))
+
+    @property
+    def finish(self) -> Callable[[Any], Any] | None:
+        return self.encoder.encode if self.for_many and self.drops >= _ENCODED_DROPS else None
 
     @property
     def batch(self) -> Batch:
@@ -132,7 +147,7 @@ class Batcher:
             # Towards the end, what is left is shared out so that no slot idles for long.
             share = max((queue.total - queue.taken) / slots + 1, _FIRST_COST[self._engine])
             if parts := queue.take(min(queue.budget, share)):
-                return Task(parts, queue, self._study)
+                return Task(parts, queue, self._study, self._stretch > 1)
             self._queues.remove(queue)
         return None
 
@@ -165,11 +180,11 @@ class Batcher:
                 work += cells * users * limits.subsets(prbs, scenario.max_prbs) / 150_000
             work *= 8 if scenario.sets_own_powers else 1
             cost += max(0.1, work * scenario.ipp_rounds)
-            # A fused worker takes its batch in parts, and a team takes it whole.
-            memory += held_bytes(scenario) * (self._engine == "cells")
-            memory += cells * prbs * (8 * cells + 100)
+            state = held_bytes(scenario) + cells * prbs * (8 * cells + 100)
             if scenario.message_loss or scenario.message_delay_rounds or scenario.power_step_db:
-                memory += 8 * cells * prbs * (cells + scenario.message_delay_rounds + 2)
+                state += 8 * cells * prbs * (cells + scenario.message_delay_rounds + 2)
+            # A team takes its batch whole. A fused worker takes it in parts, and keeps the results.
+            memory += state if self._engine == "cells" else 300 + 100 * cells
             memory += 500 * cells * scenario.most_users * (study.spec.record == "user")
         memory += 64 * cells**2 * scenario.most_users * (study.gains.shape[3] if study.gains else 0)
         return PointGroup(tuple(points), cost, memory, missing)

@@ -23,7 +23,7 @@ def fit(study: Study, folder: Folder) -> None:
         if name in study.own:
             study.own[name].recall(old)
     require_same_allocators(folder, study.sources())
-    require_same_metrics(folder, study.variables())
+    require_same_metrics(folder, study.variables)
     _fit_options(study, folder)
     axes, fixed = folder.axes(), folder.fixed()
     values = [study.values(point) for point in study.points]
@@ -84,7 +84,7 @@ def copy_unaffected(study: Study, writer: Writer, missing: dict[str, list[range]
     twins: dict[Hashable, list[str]] = defaultdict(list)
     for point, scenario in study.points.items() if study.option_defaults else ():
         twins[study.essence(scenario)].append(point)
-    folder, names = writer.folder, list(study.variables())
+    folder, names = writer.folder, list(study.variables)
     for points in twins.values():
         source = max(points, key=folder.done)
         stored = folder.stored(source, names)

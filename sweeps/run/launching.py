@@ -6,13 +6,10 @@ from collections.abc import Iterator, Mapping
 from contextlib import ExitStack
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import xarray as xr
-
-from analysis.store.dataset import dataset_of
 from analysis.store.folder import DAMAGED, Folder
-from analysis.store.shards import Piece
+from analysis.store.shards import Encoded
 from analysis.store.writer import Writer, writing
 from cluster import jobs
 from cluster.outcome import Outcome
@@ -29,6 +26,9 @@ from sweeps.spec.keys import Source
 from sweeps.spec.own_code import copies
 from sweeps.spec.study import Study, load_study, stored_scenario
 
+if TYPE_CHECKING:
+    import xarray as xr
+
 
 def launch(
     spec: Source = None,
@@ -43,7 +43,7 @@ def launch(
     seed: int | None = None,
     set: Mapping[str, Any] | None = None,
     quiet: bool = False,
-) -> xr.Dataset:
+) -> "xr.Dataset":
     """Run a sweep, or what is still missing of it, as `ofdma-sweep launch` does.
 
     A bad spec, or a folder that it does not fit, raises ValueError. If this process is connected to
@@ -83,12 +83,15 @@ def launch(
     study = load_study(spec, stated)
     folder = lasting(study.default_folder if out is None else Path(out).expanduser())
     try:
-        return dataset_of(run(study, folder, options))
+        results = run(study, folder, options)
     except KeyboardInterrupt as stop:
         if not (in_notebook() and hasattr(stop, "__notes__")):
             raise
         notice(" ".join(["Interrupted.", *stop.__notes__]))
-        return dataset_of(Folder(folder))
+        results = Folder(folder)
+    from analysis.store.dataset import dataset_of  # last, so that the work starts sooner
+
+    return dataset_of(results)
 
 
 def run(study: Study, out: Path, options: Options) -> Folder:
@@ -186,9 +189,11 @@ def _compute(
         if any(map(operator.is_not, bundles, recorded)):
             recorded[:] = bundles
             _record(study, needs, writer)
-        for (group, drops), results in zip(task.parts, outcome.results, strict=True):
-            for point, metrics in zip(group.points, results, strict=True):
-                writer.add(Piece(point, drops, metrics))
+        if isinstance(outcome.results, Encoded):
+            writer.add_encoded(outcome.results)
+        else:
+            for piece in task.encoder.pieces(outcome.results):
+                writer.add(piece)
         progress.advance(task.drops)
 
     pool = Pool(

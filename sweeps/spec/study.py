@@ -4,6 +4,7 @@ from collections import Counter, defaultdict
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime
+from functools import cached_property
 from importlib.metadata import version
 from itertools import product
 from pathlib import Path
@@ -61,6 +62,7 @@ class Study:
         taken = {name for function in functions for name in self.own[function].takes}
         return (*vars(scenario).values(), *(v for k, v in scenario.options.items() if k in taken))
 
+    @cached_property
     def variables(self) -> dict[str, dict[str, str]]:
         built_in = {name: it._asdict() for name, it in recorded(self.spec.record).items()}
         own = {
@@ -112,7 +114,7 @@ class Study:
                 "user": max(scenario.most_users for scenario in scenarios),
             },
             parameters=parameters,
-            variables=self.variables(),
+            variables=self.variables,
             allocators=self.sources(),
             channel={} if self.gains is None else self.gains.whereabouts(out),
         )

@@ -89,13 +89,26 @@ def test_mwdg_equals_the_networkx_reference(users, prbs, max_prbs, density, case
     assert assigned >= cases
 
 
-@pytest.mark.parametrize("max_prbs", [1, 2])
+@pytest.mark.parametrize(
+    ("max_prbs", "prbs", "users", "drops"),
+    [
+        (1, 24, 24, 100),
+        (2, 24, 24, 100),
+        (3, 24, 24, 100),
+        (3, 24, 8, 50),
+        (3, 63, 30, 3),
+        (3, 4, 70, 50),
+        (2, 100, 130, 2),
+        (2, 275, 60, 1),
+    ],
+)
 @pytest.mark.parametrize("fading", ["rayleigh", "none"])
-def test_the_two_mwdg_kernels_agree_on_real_cells(max_prbs, fading):
-    scenario = Scenario(association="strongest", fading=fading)
-    gain = Channel(scenario, 1, range(7), 100).draw(range(100))[0]
+def test_the_two_mwdg_kernels_agree_on_real_cells(max_prbs, prbs, users, drops, fading):
+    band = {"prbs": prbs, "bandwidth_mhz": prbs * 5 / 24, "users_per_cell": users}
+    scenario = Scenario(association="strongest", fading=fading, **band)
+    gain = Channel(scenario, 1, range(7), drops).draw(range(drops))[0]
     rates = rates_kbps(scenario, gain, range(7), None)
-    problem = Problem(rates, np.full(rates.shape[:3], 768.0), max_prbs, 1, range(100), range(7))
+    problem = Problem(rates, np.full(rates.shape[:3], 768.0), max_prbs, 1, range(drops), range(7))
     answers = [(problem.no_owners(), np.zeros(rates.shape[:3], np.int64)) for _ in range(2)]
     counted_sets.solve(problem, *answers[0])
     listed_sets.solve(problem, *answers[1])

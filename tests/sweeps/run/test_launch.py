@@ -63,6 +63,14 @@ def test_every_engine_worker_count_and_batch_size_gives_the_bits_of_simulate(
     assert_simulated(open_results(tmp_path, grid=False))
 
 
+def test_shards_that_workers_encode_hold_the_same_bits(tmp_path, monkeypatch, assert_simulated):
+    monkeypatch.setattr(batches, "_FEW_WORKERS", 1)
+    monkeypatch.setattr(batches, "_ENCODED_DROPS", 100)
+    assert_simulated(launch(SPEC | {"record": "cell"}, tmp_path, drops=2000))
+    assert_simulated(open_results(tmp_path))
+    assert len(list(tmp_path.glob("shards/*.nc"))) > 2
+
+
 def test_a_second_launch_does_only_what_is_missing_and_replaces_nothing(
     tmp_path, capsys, assert_simulated
 ):
@@ -186,7 +194,7 @@ def test_many_small_points_share_a_batch_and_every_drop_is_dealt_once():
     )
 
 
-@pytest.mark.parametrize(("slots", "size"), [(1, 2000), (16, 2000), (64, 8000), (5000, 32000)])
+@pytest.mark.parametrize(("slots", "size"), [(1, 2000), (16, 2000), (64, 8000), (5000, 48000)])
 def test_batches_settle_at_the_length_asked_for_and_grow_with_the_workers(slots, size):
     study = load_study({"drops": 10**9})
     batcher = batches.Batcher(study, dict.fromkeys(study.points, (range(10**9),)), "fused")
