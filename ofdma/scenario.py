@@ -391,9 +391,13 @@ class Scenario(BaseModel):
         """The power schemes that a drop goes through, by their names in `SCHEMES`."""
         if self.sets_own_powers:
             return (ALLOCATORS[self.allocator].scheme,)
-        if self.power != "dpra":
-            return ("uniform", *["own"] * self.has_own_power)
-        return ("uniform", "dpra", *[self.ipp_mode] * (self.ipp_rounds - 1))
+        if self.power == "uniform":
+            return ("uniform",)
+        return (
+            "uniform",
+            "own" if self.has_own_power else self.power,
+            *[self.ipp_mode] * (self.ipp_rounds - 1),
+        )
 
     @property
     def power_rounds(self) -> int:

@@ -105,6 +105,8 @@ def _records(text: str) -> tuple[list[dict[str, float | None]], list[str]]:
         line = f"line {top + reader.line_num}"
         if not "".join(cells).strip() or cells[0].lstrip().startswith("#") or cells == titles:
             continue
+        if cells[0].strip().lower() in ("total", "sum"):
+            raise ValueError(f"{line} is a total, not a cell. Remove it")
         if "".join(cells[len(names) :]).strip():
             raise ValueError(f"{line} has more values than there are columns. A decimal comma?")
         padded = zip(names, [*cells, *[""] * len(names)], strict=False)

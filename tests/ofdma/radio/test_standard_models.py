@@ -210,6 +210,7 @@ def test_sites_read_the_same_however_they_were_saved(tmp_path, content):
         ("a,b\n1,2", "no line names the columns"),
         ("x,y\n0,0\n1,5,2", "line 3 has more values"),
         ("x;y\n0;0\n1.200;2", "line 3: x_m is 1.200"),
+        ("name,x,y\nA,0,0\nB,50,0\nTotal,50,9", "line 4 is a total"),
         ("lat,lon\n91,0", "line 2: latitude"),
         ("x,y\n0,0\n0,0", "cell 1 has the place"),
         ("x,y\n48.1,11.5\n48.11,11.51", "metres and degrees"),
