@@ -10,11 +10,12 @@ test: .venv/has-test
 	$(BIN)/pytest -n 2 --dist loadfile
 
 # A short way from end to end, on the lowest versions that pyproject.toml admits.
+# Those use what their own newest dependencies have deprecated.
 test-lowest:
 	$(PYTHON) -m venv .venv/lowest
 	$(PYTHON) tests/lowest.py > .venv/lowest/pins.txt
 	.venv/lowest/bin/pip install --quiet --constraint .venv/lowest/pins.txt pytest hypothesis .
-	.venv/lowest/bin/pytest tests/test_end_to_end.py
+	.venv/lowest/bin/pytest -o filterwarnings=ignore::DeprecationWarning tests/test_end_to_end.py
 
 lint: .venv/has-lint
 	$(BIN)/ruff check .

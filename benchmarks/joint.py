@@ -12,13 +12,19 @@ from scipy import stats
 from benchmarks.timing import row
 from ofdma import Drop, Scenario, run_drop, simulate, solve
 
+_SECTORS: dict[str, Any] = {"rings": 2, "wrap_around": True, "sectors": 3}
 CASES: list[tuple[int, dict[str, Any]]] = [
     (5000, {}),
     (5000, {"association": "nearest"}),
     (1000, {"target_rate_kbps": 1200}),
     (1000, {"users_per_cell": 32}),
     (1000, {"rings": 2, "wrap_around": True}),
-    (30, {"rings": 2, "wrap_around": True, "sectors": 3}),
+    (30, _SECTORS),
+    (10, _SECTORS | {"target_rate_kbps": 2500, "max_prbs": 4}),
+    (100, {"wrap_around": True, "target_rate_kbps": 2500, "max_prbs": 4, "tx_power_dbm": 60}),
+    (10, _SECTORS | {"association": "nearest"}),
+    (10, _SECTORS | {"site_distance_m": 100, "tx_power_dbm": 60}),
+    (10, _SECTORS | {"propagation": "uma", "association": "best-server", "fading": "tr38901"}),
     (300, {"max_prbs": 1}),
     (300, {"max_prbs": 4, "target_rate_kbps": 2500}),
     (300, {"tx_power_dbm": 0}),

@@ -10,8 +10,10 @@ from functools import lru_cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import netCDF4  # before h5py, whose HDF5 can break netCDF4's if both bundle one version
+
+# isort: split
 import h5py
-import netCDF4
 import numpy as np
 from numpy.typing import NDArray
 

@@ -8,6 +8,7 @@ of the uniform power. See docs/joint.md.
 """
 
 import math
+from itertools import zip_longest
 from typing import NamedTuple
 
 import numpy as np
@@ -22,12 +23,29 @@ from ofdma.radio import signalling
 from ofdma.radio.link_curves import CURVES, efficiency, least_sinr
 from ofdma.radio.rates import relative_noise
 
-RAMP = (0.01, 0.01, 0.1, 0.1, 0.3, 0.3, 1.0, 1.0, *[math.inf] * 4)
-"""By pass: the most power that a link may add to the network's. Cheap links come first, or the
-first cells would take dear ones that shut others out."""
-
 _CEILING = 1 - 1e-6
 """Rounding must not lift a power above the uniform one."""
+
+
+class Limit(NamedTuple):
+    """What a pass admits of a link."""
+
+    power: float  # the most that it may add to the network's
+    boost: float  # the most by which its SINR may pass what it has with all cells at uniform power
+    modest_sinr: float  # up to which `boost` does not matter
+
+
+def ramp(cells: int) -> list[Limit]:
+    """Cheap links come first, or the first cells would take dear ones that shut others out.
+
+    In a large network, or at a high SINR, interference does that long before power runs short.
+    """
+    powers = [0.03, 0.03, 0.1, 0.1, 0.3, 0.3, 1.0, 1.0, *[math.inf] * 4]
+    boosts, modest = [1.0, 1.5, 2.5, 4.0, 8.0, 30.0], 16.0
+    if cells > 7:
+        boosts, modest = [1.0, 1.4, 2.0, 2.8, 4.0, 6.0, 10.0, 30.0, 100.0], 0.0
+        powers = [powers[0]] * len(boosts) + powers[1:]
+    return [Limit(*pair, modest) for pair in zip_longest(powers, boosts, fillvalue=math.inf)]
 
 
 class Network(NamedTuple):
@@ -78,12 +96,13 @@ class Joint(Scheme):
         cells, prbs = hub.board.shape[1:]
         rows, going = np.zeros((0, cells, prbs)), runs
         told, content, quiet = runs[:0], np.zeros(len(runs), int), np.zeros(len(runs), int)
-        for now in range(len(RAMP) * cells):
+        passes = ramp(cells)
+        for now in range(len(passes) * cells):
             answers = hub.ask(Joint.take_turn, now, going, told, rows)
             told, rows, optimal, gained = map(np.concatenate, zip(*answers, strict=True))
             order = np.argsort(told)
             content = (content + 1) * optimal[order]
-            quiet = (quiet + 1) * ~gained[order] * (RAMP[now // cells] == math.inf)
+            quiet = (quiet + 1) * ~gained[order] * (passes[now // cells].power == math.inf)
             # It ends once all cells in a row are at their best, or two passes have served no more.
             on = (content < cells) & (quiet < 2 * cells)
             going, content, quiet = going[on], content[on], quiet[on]
@@ -121,7 +140,7 @@ class Joint(Scheme):
             new, before = np.zeros((len(drops), *rows.shape[1:])), served[drops, own]
             scenario, tallies = chunk.scenario, np.zeros((len(drops), 2), np.int64)
             radio = (relative_noise(scenario), CURVES.index(scenario.link), scenario.max_prbs)
-            limit = RAMP[now // rows.shape[1]]
+            limit = ramp(rows.shape[1])[now // rows.shape[1]]
             _turns(
                 network,
                 turn,
@@ -213,7 +232,13 @@ def _replace_rows(
 
 @routine
 def _price_links(
-    turn: Turn, cell: int, gain: Gains, noise: float, curve: int, limit: float, users: int
+    turn: Turn,
+    cell: int,
+    gain: Gains,
+    noise: float,
+    curve: int,
+    limit: Limit,
+    users: int,
 ) -> None:
     """What each user would add to the network's power on each PRB; the cost is its square root."""
     top, weight, prbs = turn.top, turn.weight, turn.top.size
@@ -225,21 +250,29 @@ def _price_links(
             weight[prb] += rise[prb]
             top[prb] = min(top[prb], max(_CEILING - rest[prb], 0.0) / max(rise[prb], 1e-300))
     for prb in range(prbs):
-        top[prb] = min(top[prb], limit / weight[prb])
+        top[prb] = min(top[prb], limit.power / weight[prb])
     for k in range(users):
         base, loop, cost, gains = turn.base[k], turn.loop[k], turn.cost[k], gain[turn.users[k]]
+        most = turn.rate[k]  # the highest SINR allowed
         for prb in range(prbs):
-            base[prb], loop[prb] = noise, 0.0
+            base[prb], loop[prb], most[prb] = noise, 0.0, noise
         for other in range(len(gains)):
             for prb in range(prbs):
                 base[prb] += gains[other, prb] * turn.rest[other, prb]
                 loop[prb] += gains[other, prb] * turn.rise[other, prb]
+                most[prb] += gains[other, prb] * (other != cell)
         sinr = least_sinr(curve, turn.target[k])
         for prb in range(prbs):
             room = gains[cell, prb] - sinr * loop[prb]
             need = sinr * base[prb] / room
+            most[prb] = max(
+                limit.boost * max(gains[cell, prb], 1e-300) / most[prb], limit.modest_sinr
+            )
+            modest = sinr <= most[prb]
             cost[prb] = (
-                math.sqrt(abs(need) * weight[prb]) if (room > 0) & (need <= top[prb]) else np.inf
+                math.sqrt(abs(need) * weight[prb])
+                if (room > 0) & (need <= top[prb]) & modest
+                else np.inf
             )
 
 
@@ -249,10 +282,9 @@ def _add_sets(turn: Turn, cell: int, gain: Gains, curve: int, max_prbs: int, use
     chosen, held, prbs = turn.chosen, turn.cell.held, turn.chosen.size
     for k in range(users):
         own, rate = gain[turn.users[k], cell], turn.rate[k]
+        base, loop, top = turn.base[k], turn.loop[k], turn.top
         for prb in range(prbs):
-            rate[prb] = (
-                own[prb] * turn.top[prb] / (turn.base[k, prb] + turn.loop[k, prb] * turn.top[prb])
-            )
+            rate[prb] = min(own[prb] * top[prb] / (base[prb] + loop[prb] * top[prb]), rate[prb])
         for prb in range(prbs):
             rate[prb] = efficiency(curve, rate[prb])
     match.assign_cell(turn.rate[:users], turn.target, max_prbs, turn.cell, chosen)
@@ -296,7 +328,7 @@ def _turns(
     noise: float,
     curve: int,
     max_prbs: int,
-    limit: float,
+    limit: Limit,
     owner: Owners,
     served: Ints,
     rows: Floats,
@@ -316,7 +348,7 @@ def _turns(
         _price_links(turn, cell, gain[d, c], noise, curve, limit, users)
         count = match_cheapest(turn.cost[:users], turn.search, turn.chosen)
         tallies[i, 0] = count == min(users, turn.chosen.size)
-        if max_prbs > 1 and count < users and count + 2 <= turn.chosen.size:
+        if max_prbs > 1 and count < min(users, turn.chosen.size - 1):
             count = _add_sets(turn, cell, gain[d, c], curve, max_prbs, users)
         old, new = network.rows[d, cell], rows[i]
         if count >= served[d, c]:

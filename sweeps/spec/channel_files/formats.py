@@ -144,8 +144,6 @@ def _mat(path: Path) -> Contents:
 
 
 def _hdf5(path: Path, from_matlab: bool) -> Contents:
-    import h5py
-
     from analysis.store.shards import open_hdf5
 
     try:
@@ -156,7 +154,7 @@ def _hdf5(path: Path, from_matlab: bool) -> Contents:
         raise ValueError(f"it is damaged, or its writer has not closed it: {error}") from None
     names: list[str] = []
     file.visit(names.append)
-    arrays = {n: file[n] for n in names if isinstance(file[n], h5py.Dataset) and n[0] != "#"}
+    arrays = {n: file[n] for n in names if hasattr(file[n], "dims") and n[0] != "#"}
     if any("_Netcdf4Dimid" in array.attrs for array in arrays.values()):
         file.close()
         return _netcdf(path)

@@ -88,6 +88,16 @@ def test_it_beats_match_with_three_rounds_of_ipp(values):
     np.testing.assert_array_equal(ours["dropped_users"], ours["planned_dropped_users"])
 
 
+@pytest.mark.parametrize("more", [{"tx_power_dbm": 60}, {"target_rate_kbps": 2500, "max_prbs": 4}])
+def test_it_also_beats_them_on_57_sectors(more):
+    values = STRONGEST | {"rings": 2, "sectors": 3, "wrap_around": True} | more
+    ours, theirs = (
+        simulate(Scenario(**values, **one), 4)
+        for one in (JOINT, {"allocator": "match", "ipp_rounds": 3})
+    )
+    assert ours["dropped_users"].mean() < theirs["dropped_users"].mean()
+
+
 def test_it_is_near_the_exact_optimum_and_never_beyond():
     scenario = Scenario(
         **JOINT, rings=0, sectors=3, users_per_cell=2, prbs=3, max_prbs=1, bandwidth_mhz=0.5
