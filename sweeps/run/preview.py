@@ -10,7 +10,7 @@ from sweeps.spec.study import Study
 
 _LISTED = 200
 
-_BYTES = {"drop": 26, "cell": 16, "user": 9}
+_BYTES = {"drop": 28, "cell": 16, "user": 9}
 """On disk for each drop, cell and user recorded, as measured on the paper's scenario."""
 
 

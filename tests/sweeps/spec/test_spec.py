@@ -180,7 +180,7 @@ def test_a_dry_run_lists_points_skipped_combinations_and_disk(cli, tmp_path):
     assert "users_per_cell=8, allocator=ffr-b, power=uniform, ipp_rounds=1\n" in output
     assert output.count("Skipping 16 points") == 1
     assert "16 points of 1,000,000 drops: 16,000,000 drops" in output
-    assert "Disk needed: about 416.0 MB" in output
+    assert "Disk needed: about 448.0 MB" in output
 
 
 SPECS = [*SHIPPED.glob("*.yaml"), *(Path(__file__).parents[3] / "examples").rglob("*.yaml")]
