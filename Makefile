@@ -27,6 +27,7 @@ lint: .venv/has-lint
 docs: .venv/has-docs
 	rm -rf build/pages && mkdir -p build/pages
 	cp -r README.md CITATION.cff ray_config.yaml docs examples build/pages
+	mkdir build/pages/sweeps && cp -r sweeps/specs build/pages/sweeps
 	$(BIN)/mkdocs build --strict --config-file docs/mkdocs.yml
 
 bench: .venv/has-bench
