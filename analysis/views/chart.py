@@ -1,4 +1,4 @@
-"""One chosen figure with its numbers. Every parameter that varies gets a place; none is averaged."""
+"""One chosen figure with its numbers. Each parameter that varies has a place in it."""
 
 import math
 import textwrap

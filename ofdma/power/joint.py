@@ -278,7 +278,7 @@ def _price_links(
 
 @routine
 def _add_sets(turn: Turn, cell: int, gain: Gains, curve: int, max_prbs: int, users: int) -> int:
-    """Let `match` serve more users on several PRBs, then match the rest again. Counts the served."""
+    """Let `match` serve more users on several PRBs, and match the rest again. Counts them all."""
     chosen, held, prbs = turn.chosen, turn.cell.held, turn.chosen.size
     for k in range(users):
         own, rate = gain[turn.users[k], cell], turn.rate[k]

@@ -125,7 +125,7 @@ def _scattered(
     paths: Gains,
     out: Gains,
 ) -> None:
-    """out[source, part, prb]: one user's H. A complex normal is an exponential power at any angle."""
+    """out[source, part, prb]: one user's H. A complex normal has an exponential power."""
     bits, halves, real, imaginary = state.bits, state.halves, state.normal[0], state.normal[1]
     drawn, apart, prbs = state.k_db != state.k_db, len(state.rank) == 0, state.factor.shape[1]
     draws = 0

@@ -21,7 +21,7 @@ def relative_noise(scenario: Scenario) -> float:
 
 @step
 def interference_from(gain: Gains, power: Floats, cell: int, noise: float, prb: int) -> Vector:
-    """noise + the sum of gain[source, prb] * power[source, prb] over the other cells, as a vector."""
+    """noise + the sum of gain[source, prb] * power[source, prb] over the other cells."""
     noisy = splat(noise)
     for source in range(len(gain)):
         if source != cell:

@@ -1,4 +1,4 @@
-"""Progress on stderr: a bar in a terminal or a notebook, and otherwise a plain line now and then."""
+"""Progress on stderr: a bar in a terminal or a notebook, or else a plain line now and then."""
 
 import sys
 import time
