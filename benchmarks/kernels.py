@@ -83,7 +83,6 @@ def allocators() -> None:
         row(
             f"match over MWDG, the allocators alone, M = {size}",
             f"{cost['match'] / cost['mwdg']:.2f} x",
-            "at most 2",
         )
 
 

@@ -28,7 +28,8 @@ class BaseStation:
 
     def load(self, batch: Batch, cells: range) -> None:
         keep_freed_memory()
-        vars(self).pop("_stations", None)  # the last batch's memory serves this one
+        if "_stations" in vars(self):  # the last batch's memory serves this one
+            vars(self).pop("_stations").close()
         self._stations = BaseStations(batch, cells)
 
     def call(self, method: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:

@@ -1,6 +1,7 @@
 """Running batches in this process, with all base stations side by side."""
 
 from collections.abc import Mapping
+from contextlib import closing
 from dataclasses import replace
 from typing import Any
 
@@ -63,7 +64,9 @@ def run_fused(batch: Batch) -> list[list[Metrics]]:
     pieces: list[list[list[Metrics]]] = [[] for _ in batch.jobs]
     for part in batch.parts():
         small = replace(batch, jobs=tuple(job for _, job in part))
-        results = Hub(small, direct(BaseStations(small, range(batch.cells)))).run()
+        with closing(BaseStations(small, range(batch.cells))) as stations:
+            results = Hub(small, direct(stations)).run()
+        del stations  # so that the next part gets the same memory
         for (j, _), result in zip(part, add_own_metrics(small, results), strict=True):
             pieces[j].append(result)
     return [[_concatenated(parts) for parts in zip(*job, strict=True)] for job in pieces]

@@ -64,6 +64,10 @@ class BaseStations:
             self._sides[side] = pkgutil.resolve_name(side)(self)
         return method(self._sides[side], *arguments)
 
+    def close(self) -> None:
+        """Free the batch's memory now. Stations and schemes refer to each other."""
+        self._sides.clear()
+
     def chunks(self, runs: Ints) -> Iterator[list[Chunk]]:
         """For a few drops at a time, a chunk for each scenario of `runs` that has those drops.
 

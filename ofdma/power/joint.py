@@ -18,6 +18,7 @@ from ofdma.allocators.least_cost import Search, empty_search, match_cheapest
 from ofdma.allocators.problem import Assignment
 from ofdma.numerics.arrays import Array, Floats, Gains, Ints, Owners
 from ofdma.numerics.compiled import kernel, routine, step
+from ofdma.numerics.vectors import LANES, load_part, splat, store_part
 from ofdma.power.scheme import Chunk, Hub, Scheme, Station, writable
 from ofdma.radio import signalling
 from ofdma.radio.link_curves import CURVES, efficiency, least_sinr
@@ -213,21 +214,21 @@ def _replace_rows(
             for prb in range(prbs):
                 share = 1.0 if j == cell else turn.rise[j, prb]
                 power[j, prb] = turn.rest[j, prb] + share * base[prb] / loop[prb]
-        change, column = turn.rest, turn.rise
-        for j in range(cells):
-            for prb in range(prbs):
-                change[j, prb] = 0.0
-        for k in range(cells):
-            for j in range(cells * (k != cell)):
-                for prb in range(prbs):
-                    change[j, prb] += (new[k, prb] - old[k, prb]) * inverse[k, j, prb]
-        for k in range(cells):
-            for prb in range(prbs):
-                column[k, prb] = inverse[k, cell, prb] / (1.0 - change[cell, prb])
-                old[k, prb] = new[k, prb]
+        change = turn.rest  # which is no longer needed
+        for prb in range(0, prbs, LANES):
             for j in range(cells):
-                for prb in range(prbs):
-                    inverse[k, j, prb] += column[k, prb] * change[j, prb]
+                total = splat(0.0)
+                for k in range(cells):
+                    if k != cell:
+                        more = load_part(new, (k, prb)) - load_part(old, (k, prb))
+                        total += more * load_part(inverse, (k, j, prb))
+                store_part(change, (j, prb), total)
+            for k in range(cells):
+                column = load_part(inverse, (k, cell, prb)) / (1.0 - load_part(change, (cell, prb)))
+                store_part(old, (k, prb), load_part(new, (k, prb)))
+                for j in range(cells):
+                    more = column * load_part(change, (j, prb))
+                    store_part(inverse, (k, j, prb), load_part(inverse, (k, j, prb)) + more)
 
 
 @routine
@@ -254,13 +255,17 @@ def _price_links(
     for k in range(users):
         base, loop, cost, gains = turn.base[k], turn.loop[k], turn.cost[k], gain[turn.users[k]]
         most = turn.rate[k]  # the highest SINR allowed
-        for prb in range(prbs):
-            base[prb], loop[prb], most[prb] = noise, 0.0, noise
-        for other in range(len(gains)):
-            for prb in range(prbs):
-                base[prb] += gains[other, prb] * turn.rest[other, prb]
-                loop[prb] += gains[other, prb] * turn.rise[other, prb]
-                most[prb] += gains[other, prb] * (other != cell)
+        for prb in range(0, prbs, LANES):
+            settled, answer, uniform = splat(noise), splat(0.0), splat(noise)
+            for other in range(len(gains)):
+                its = load_part(gains, (other, prb))
+                settled += its * load_part(turn.rest, (other, prb))
+                answer += its * load_part(turn.rise, (other, prb))
+                if other != cell:
+                    uniform += its
+            store_part(base, prb, settled)
+            store_part(loop, prb, answer)
+            store_part(most, prb, uniform)
         sinr = least_sinr(curve, turn.target[k])
         for prb in range(prbs):
             room = gains[cell, prb] - sinr * loop[prb]

@@ -1,4 +1,6 @@
+import gc
 import runpy
+import weakref
 from pathlib import Path
 
 import numpy as np
@@ -167,6 +169,21 @@ def test_a_bad_answer_names_its_drop_cell_and_round(answer, message):
     with pytest.raises(OwnCodeError, match=message) as caught:
         run_drop(Scenario(power=scheme), drop=5)
     assert "drop 5, cell 3, round 1" in str(caught.value)
+
+
+def test_a_part_of_a_batch_is_freed_without_the_collector():
+    gains = []
+
+    def scheme(cell):
+        gains.append(weakref.ref(cell.gain.base))
+        return cell.power_w
+
+    gc.disable()
+    try:
+        simulate(Scenario(power=scheme), 1)
+        assert [gain() for gain in gains] == [None] * 7
+    finally:
+        gc.enable()
 
 
 def test_options_and_metrics_work_without_a_sweep():
