@@ -34,7 +34,7 @@ def _stand_in(sample: dict[str, Any], drop_s: float) -> Any:
         state = vars(shards)
         drops = sum(len(job.drops) for job in batch.jobs)
         if encode and "example" in state:
-            labels = [(point, span) for (point,), span in encode.parts]
+            labels = [(point, span) for (point,), span in encode.__self__.parts]
             content = state["example"].content * (1 + drops // state["drops"])
             size = len(state["example"].content) * drops // state["drops"]
             results = state["example"]._replace(content=content[:size], segments=labels)

@@ -21,7 +21,7 @@ from ofdma.numerics.compiled import kernel, routine, step
 from ofdma.numerics.vectors import LANES, load_part, splat, store_part
 from ofdma.power.scheme import Chunk, Hub, Scheme, Station, writable
 from ofdma.radio import signalling
-from ofdma.radio.link_curves import CURVES, efficiency, least_sinr
+from ofdma.radio.link_curves import CURVES, SHANNON, efficiency, least_sinr
 from ofdma.radio.rates import relative_noise
 
 _CEILING = 1 - 1e-6
@@ -41,7 +41,7 @@ def ramp(cells: int) -> list[Limit]:
 
     In a large network, or at a high SINR, interference does that long before power runs short.
     """
-    powers = [0.03, 0.03, 0.1, 0.1, 0.3, 0.3, 1.0, 1.0, *[math.inf] * 4]
+    powers = [0.03, 0.03, 0.1, 0.1, 0.3, 0.3, 1.0, *[math.inf] * 3]
     boosts, modest = [1.0, 1.5, 2.5, 4.0, 8.0, 30.0], 16.0
     if cells > 7:
         boosts, modest = [1.0, 1.4, 2.0, 2.8, 4.0, 6.0, 10.0, 30.0, 100.0], 0.0
@@ -104,8 +104,8 @@ class Joint(Scheme):
             order = np.argsort(told)
             content = (content + 1) * optimal[order]
             quiet = (quiet + 1) * ~gained[order] * (passes[now // cells].power == math.inf)
-            # It ends once all cells in a row are at their best, or two passes have served no more.
-            on = (content < cells) & (quiet < 2 * cells)
+            # It ends once all cells in a row are at their best, or a free pass has served no more.
+            on = (content < cells) & (quiet < cells)
             going, content, quiet = going[on], content[on], quiet[on]
             if not len(going):
                 break
@@ -290,8 +290,14 @@ def _add_sets(turn: Turn, cell: int, gain: Gains, curve: int, max_prbs: int, use
         base, loop, top = turn.base[k], turn.loop[k], turn.top
         for prb in range(prbs):
             rate[prb] = min(own[prb] * top[prb] / (base[prb] + loop[prb] * top[prb]), rate[prb])
-        for prb in range(prbs):
+        for prb in range(prbs * (curve != SHANNON)):
             rate[prb] = efficiency(curve, rate[prb])
+    flat = turn.rate.reshape(turn.rate.size)
+    for k in range(users * prbs * (curve == SHANNON)):  # apart, so that it vectorises
+        flat[k] = efficiency(SHANNON, flat[k])
+    singles = 0
+    for prb, k in enumerate(chosen):
+        turn.single[prb], singles = k, singles + (k >= 0)
     match.assign_cell(turn.rate[:users], turn.target, max_prbs, turn.cell, chosen)
     several = 0
     for k in range(users):
@@ -299,7 +305,8 @@ def _add_sets(turn: Turn, cell: int, gain: Gains, curve: int, max_prbs: int, use
         for prb in range(prbs):
             if held[k] > 1 or (chosen[prb] >= 0 and held[chosen[prb]] > 1):
                 turn.cost[k, prb] = np.inf
-    singles = match_cheapest(turn.cost[:users], turn.search, turn.single)
+    if several:
+        singles = match_cheapest(turn.cost[:users], turn.search, turn.single)
     for prb in range(prbs):
         if chosen[prb] < 0 or held[chosen[prb]] == 1:
             chosen[prb] = turn.single[prb]
