@@ -33,7 +33,7 @@ def main() -> None:
         f"{pace / mean(alone):.2f} x",
         "at least 1.7 on 2",
     )
-    row("cells, over fused", f"{cells.pace(40_000) / pace:.2f} x", "at least 0.5")
+    row("cells, over fused", f"{cells.pace(40_000) / pace:.2f} x", "at least 0.7")
     row(
         "launch to first batch: fused",
         f"{mean(run.batches[0][0] for run in fused):.1f} s",
