@@ -128,7 +128,7 @@ def test_a_team_survives_a_dead_actor_and_a_dead_node(
 def test_work_follows_nodes_as_they_leave_and_join(
     nodes, tmp_path, start, slow_spec, assert_undisturbed
 ):
-    words = ["--address", nodes.address, "--engine", "fused", "--drops", 700]
+    words = ["--address", nodes.address, "--engine", "fused", "--drops", 1200]
     process = start("launch", slow_spec, "--out", tmp_path / "out", *words)
     lines = iter(process.stderr)
     next(line for line in lines if " drops" in line and not line.startswith("0 of"))
@@ -138,7 +138,7 @@ def test_work_follows_nodes_as_they_leave_and_join(
     nodes.add_node(**NODE | {"num_cpus": 2})
     assert any("has joined with 2 CPUs" in line for line in lines)
     assert process.wait() == 0
-    assert_undisturbed(open_results(tmp_path / "out"), 700)
+    assert_undisturbed(open_results(tmp_path / "out"), 1200)
 
 
 def test_a_wrong_token_and_a_wrong_or_missing_package_are_named(nodes, tmp_path, start):
