@@ -11,18 +11,15 @@ from ofdma.network.base_station import BaseStations
 from ofdma.network.batch import Batch, Job
 from ofdma.network.hub import Hub, direct
 from sweeps.replay.recompute import fates
+from tests.ofdma.power.plain_audit import served_afresh
 
 JOINT, STRONGEST = {"allocator": "joint"}, {"association": "strongest"}
 
 
 def dropped_afresh(drop):
     """From the gains and final powers alone. Nobody who holds a PRB may be short."""
-    scenario, (cells, users) = drop.scenario, drop.served.shape
-    received = drop.gain * drop.power_w
-    rest = np.where(np.eye(cells)[:, None, :, None], 0, received).sum(axis=2) + drop.noise_w
-    rate = scenario.prb_khz * np.log2(1 + np.einsum("cucp->cup", received) / rest)
-    holds = drop.owner[:, None] == np.arange(users)[:, None]
-    served = (rate * holds).sum(axis=-1) >= drop.target_kbps * (1 - 1e-6)
+    scenario, cells = drop.scenario, len(drop.served)
+    served, holds = served_afresh(drop)
     np.testing.assert_array_equal(served, holds.any(axis=-1))
     np.testing.assert_array_equal(served, drop.served)
     assert holds.sum(axis=-1).max() <= scenario.max_prbs

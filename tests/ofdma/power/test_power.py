@@ -9,6 +9,7 @@ from scipy import stats
 from ofdma import Scenario, run_drop, simulate
 from ofdma.allocators.mwdg.graph import minimal_sets
 from ofdma.numerics import streams
+from tests.ofdma.power.plain_audit import served_afresh
 
 
 def changed(scenario, **values):
@@ -86,12 +87,8 @@ def test_dpra_equals_a_plain_algorithm_1(values):
 
 def audit(drop):
     """Recomputes every result from the gains, owners and powers alone, in float64."""
-    scenario, (cells, users) = drop.scenario, drop.served.shape
-    received = drop.gain * drop.power_w
-    rest = np.where(np.eye(cells)[:, None, :, None], 0, received).sum(axis=2) + drop.noise_w
-    rate = scenario.prb_khz * np.log2(1 + np.einsum("cucp->cup", received) / rest)
-    holds = drop.owner[:, None] == np.arange(users)[:, None]
-    served = (rate * holds).sum(axis=-1) >= drop.target_kbps * (1 - 1e-6)
+    scenario, cells = drop.scenario, len(drop.served)
+    served, holds = served_afresh(drop)
     np.testing.assert_array_equal(drop.served, served)
     assert holds.sum(axis=-1).max() <= scenario.max_prbs
     assert (holds.sum(axis=1) == (drop.owner >= 0)).all()
