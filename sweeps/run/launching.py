@@ -97,7 +97,6 @@ def launch(
 def run(study: Study, out: Path, options: Options) -> Folder:
     for text in study.notices:
         notice(text)
-    out = lasting(out)
     with writing(out, study.manifest(), study.spec.name, notice) as writer, StopRequest() as stop:
         compatibility.fit(study, writer.folder)
         for text in [
