@@ -17,8 +17,8 @@ from ofdma.allocators.mwdg import counted_sets
 from ofdma.allocators.problem import Problem
 from ofdma.network.batch import Batch, Job
 from ofdma.numerics import compiled
-from ofdma.power import dpra
-from ofdma.radio import channel, placement, rates
+from ofdma.power import dpra_window
+from ofdma.radio import channel, placement, rates, rayleigh
 from ofdma.simulation import run_fused
 
 STRONGEST = {"association": "strongest"}
@@ -38,10 +38,10 @@ WORK: dict[str, tuple[int, list[dict[str, Any]]]] = {
 }
 STAGES = {
     "placement": "placement and shadowing",
-    "channel": "fading",
+    "rayleigh": "fading",
     "rates": "rates",
     "counted_sets": "MWDG",
-    "dpra": "DPRA",
+    "dpra_window": "DPRA",
     "links": "links and audit",
 }
 
@@ -105,10 +105,10 @@ def vectors() -> None:
     """Cached code has no assembly to show, so each kernel is compiled again."""
     hot: list[Any] = [
         placement.place_users,
-        channel.add_fading,
+        rayleigh.add_fading,
         rates._fill_rates,
         counted_sets._solve,
-        dpra._lower_powers,
+        dpra_window._take_turns,
     ]
     for kernel in hot:
         fresh = numba.njit(**compiled._OPTIONS)(kernel.py_func)

@@ -1,15 +1,18 @@
 """The actors of a team, and how a round's messages travel between them."""
 
+import os
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from functools import cached_property, partial
+from multiprocessing.connection import wait
 from typing import Any
 
 import numpy as np
 import ray
 
 from cluster import shared_memory
+from cluster.commons import commons_on, set_up_barrier
 from cluster.memory import keep_freed_memory
 from cluster.outcome import Outcome
 from ofdma.network import hub
@@ -35,12 +38,14 @@ class BaseStation:
     def call(self, method: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
         return self._stations.perform(method, arguments)
 
-    def connect(self, paths: list[str]) -> None:
+    def connect(self, paths: list[str], commons: str) -> None:
         self._line = shared_memory.accept(paths)
+        self._commons = commons_on(shared_memory.SharedBuffer(os.open(commons, os.O_RDWR)))
 
     def serve(self) -> None:
         """Answer the calls that come over the line, up to a None. A failure hangs up."""
         line = self._line
+        self._stations.share(self._commons)
         try:
             while message := line.receive():
                 line.send(line.sent.put(self.call(*message)))
@@ -72,16 +77,22 @@ class Hub:
         """Holds each message to the stations once for all their lines."""
         return shared_memory.new_buffer()
 
+    @cached_property
+    def _commons(self) -> shared_memory.SharedBuffer:
+        """The hub only keeps it for the stations."""
+        return shared_memory.new_buffer()
+
     def _connect(self, stations: list[Any]) -> bool:
         """Lay the lines that are missing. Returns whether every station has one."""
         if self._packed:
             try:
+                set_up_barrier(self._commons, len(stations))
                 with ExitStack() as offers:
                     accepted = []
                     for station in stations[len(self._endpoints) :]:
                         line, paths = offers.enter_context(shared_memory.offer(self._buffer))
                         self._endpoints.append(line)
-                        accepted.append(station.connect.remote(paths))
+                        accepted.append(station.connect.remote(paths, self._commons.path))
                     ray.get(accepted)
             except OSError:
                 self._packed = False
@@ -93,16 +104,18 @@ class Hub:
         used = dict(zip(self._endpoints, serving, strict=False))
 
         def exchange(method: Callable[..., Any], arguments: tuple[Any, ...]) -> list[Any]:
-            rest, answers = self._buffer.put((method, arguments)), []
+            rest, answers = self._buffer.put((method, arguments)), {}
             try:
                 for line in used:
                     line.send(rest)
-                for line in used:
-                    answers.append(line.receive())
+                # In any order, because the others may be waiting for a station that is gone.
+                while due := {line.inlet: line for line in used if line not in answers}:
+                    line = due[wait(due)[0]]  # type: ignore[index]
+                    answers[line] = line.receive()
             except EOFError:
                 ray.get(used[line])  # raises what ended the station
                 raise
-            return answers
+            return [answers[line] for line in used]
 
         yield exchange
         for line in used:

@@ -16,7 +16,7 @@ from typing import Any
 
 import numpy as np
 
-_ALIGNMENT = 64
+from ofdma.numerics.arrays import CACHE_LINE
 
 Place = tuple[tuple[int, ...], str, int]
 """The shape, type and offset of an array on a buffer."""
@@ -39,6 +39,10 @@ class SharedBuffer:
         """The message again. Its arrays are read-only, and last until the next `put`."""
         return _Unpacker(io.BytesIO(rest), self).load()
 
+    @property
+    def path(self) -> str:
+        return _path_of(self.file.fileno())
+
     def array_at(self, place: Place) -> np.ndarray:
         shape, dtype, offset = place
         end = offset + math.prod(shape) * np.dtype(dtype).itemsize
@@ -59,7 +63,7 @@ class _Packer(pickle.Pickler):
             return None
         place = value.shape, value.dtype.str, self._offset
         self._buffer.array_at(place)[...] = value
-        self._offset += value.nbytes + -value.nbytes % _ALIGNMENT
+        self._offset += value.nbytes + -value.nbytes % CACHE_LINE
         return place
 
 
@@ -80,7 +84,7 @@ class Endpoint:
     def __init__(self, sent: SharedBuffer, received: SharedBuffer, outlet: int, inlet: int) -> None:
         self.sent, self._received = sent, received
         self._outlet = Connection(outlet, readable=False)
-        self._inlet = Connection(inlet, writable=False)
+        self.inlet = Connection(inlet, writable=False)
 
     def send(self, rest: bytes) -> None:
         """Send what `sent.put` returned."""
@@ -90,11 +94,15 @@ class Endpoint:
             raise EOFError from None
 
     def receive(self) -> Any:
-        return self._received.take(self._inlet.recv_bytes())
+        return self._received.take(self.inlet.recv_bytes())
 
     def close(self) -> None:
         self._outlet.close()
-        self._inlet.close()
+        self.inlet.close()
+
+
+def _path_of(descriptor: int) -> str:
+    return f"/proc/{os.getpid()}/fd/{descriptor}"
 
 
 def new_buffer() -> SharedBuffer:
@@ -112,10 +120,7 @@ def offer(sent: SharedBuffer) -> Iterator[tuple[Endpoint, list[str]]]:
     received, (far_inlet, outlet), (inlet, far_outlet) = new_buffer(), os.pipe(), os.pipe()
     far = (received.file.fileno(), sent.file.fileno(), far_outlet, far_inlet)
     try:
-        yield (
-            Endpoint(sent, received, outlet, inlet),
-            [f"/proc/{os.getpid()}/fd/{fd}" for fd in far],
-        )
+        yield (Endpoint(sent, received, outlet, inlet), [*map(_path_of, far)])
     finally:
         os.close(far_inlet)
         os.close(far_outlet)

@@ -13,6 +13,7 @@ from ofdma.network.base_station import BaseStations
 from ofdma.network.batch import Batch, Job
 from ofdma.network.hub import Hub, direct
 from ofdma.network.metrics import Metrics
+from ofdma.numerics.commons import ALONE
 from ofdma.own_metrics import add_own_metrics
 from ofdma.scenario import Scenario
 from ofdma.variables import RECORDS
@@ -65,6 +66,7 @@ def run_fused(batch: Batch) -> list[list[Metrics]]:
     for part in batch.parts():
         small = replace(batch, jobs=tuple(job for _, job in part))
         with closing(BaseStations(small, range(batch.cells))) as stations:
+            stations.share(ALONE)
             results = Hub(small, direct(stations)).run()
         del stations  # so that the next part gets the same memory
         for (j, _), result in zip(part, add_own_metrics(small, results), strict=True):

@@ -36,17 +36,23 @@ class Backhaul:
     def __init__(self, plan: Plan, cells: range) -> None:
         self.sent = np.zeros(plan.runs, np.int64)
         self._state = None
+        self.last: Floats | None = None  # [run, cell, prb]: what left the lines, unless perfect
         loss = plan.per_run(lambda scenario: scenario.message_loss)
         delay = plan.per_run(lambda scenario: scenario.message_delay_rounds)
         step_db = plan.per_run(lambda scenario: scenario.power_step_db)
         if loss.any() or delay.any() or step_db.any():
             batch, here = plan.batch, (plan.runs, len(cells))
+            self.last = np.empty((*here, batch.prbs))
             self._state = BackhaulState(
                 *(batch.seed, cells.start, plan.drops(), loss, delay, step_db, self.sent),
                 queue=np.empty((*here, delay.max() + 2, batch.prbs)),
                 heard=np.empty((*here, batch.cells, batch.prbs)),
                 stamp=np.empty((*here, batch.cells), np.int64),
             )
+
+    @property
+    def perfect(self) -> bool:
+        return self._state is None
 
     def restart(self, runs: Ints) -> None:
         """Forget what was heard, because powers are about to rise."""
@@ -57,8 +63,9 @@ class Backhaul:
     def send(self, runs: Ints, now: int, power: Floats, tolerance: Floats, moved: Flags) -> None:
         """Replace power[i, cell, prb] with what leaves the line in round `now`."""
         self.sent[runs] += 1
-        if self._state is not None:
+        if self._state is not None and self.last is not None:
             _send(self._state, runs, now, power, tolerance, moved)
+            self.last[runs] = power
 
     def receive(self, runs: Ints, now: int, board: Floats, rows: Ints) -> tuple[Floats, Ints, Ints]:
         """Hear what left the lines in the round before `now`, board[rows[i], source, prb].

@@ -10,9 +10,10 @@ from ofdma import limits
 from ofdma.allocators.dispatch import find
 from ofdma.allocators.problem import Assignment, Problem
 from ofdma.network.backhaul import Backhaul
-from ofdma.network.batch import CHUNK_BYTES, Batch, Job, Plan
+from ofdma.network.batch import ACTOR_CHUNK_BYTES, CHUNK_BYTES, Batch, Job, Plan
 from ofdma.network.metrics import DETAILS
 from ofdma.numerics.arrays import Array, Flags, Floats, Ints
+from ofdma.numerics.commons import Commons
 from ofdma.power.links import attach, empty_links, measure, served_links
 from ofdma.power.scheme import Chunk, writable
 from ofdma.radio import signalling
@@ -46,10 +47,12 @@ class BaseStations:
             self._actual = self.links._replace(**own)
         # By run: the factor by which a power may move and still count as settled.
         self.tolerance = plan.per_run(lambda scenario: 10 ** (scenario.dpra_tolerance_db / 10))
+        self.max_rounds = plan.per_run(lambda scenario: scenario.dpra_max_rounds)
         # By run and cell, beside the power updates and vectors that are counted as they pass.
         self.feedback_bytes = np.zeros((plan.runs, len(cells)), np.int64)
         self.backhaul_bytes = np.zeros_like(self.feedback_bytes)  # to each other cell
         self.backhaul = Backhaul(plan, cells)
+        self._commons: Commons | None = None
         self._offered = np.zeros_like(self.feedback_bytes)
         self._allocations = np.zeros(plan.runs, np.int64)
         self._by_user = np.empty(limits.MAX_USERS + 1)
@@ -63,6 +66,15 @@ class BaseStations:
         if side not in self._sides:
             self._sides[side] = pkgutil.resolve_name(side)(self)
         return method(self._sides[side], *arguments)
+
+    def share(self, commons: Commons) -> None:
+        """Let rounds bypass the hub. It is called for all stations of a network, or for none."""
+        self._commons = commons
+
+    @property
+    def commons(self) -> Commons | None:
+        """It stands in for a perfect backhaul only."""
+        return self._commons if self.backhaul.perfect else None
 
     def close(self) -> None:
         """Free the batch's memory now. Stations and schemes refer to each other."""
@@ -153,6 +165,9 @@ class BaseStations:
     def arrived(self, runs: slice, now: int) -> Flags | None:
         return self.backhaul.arrived(runs, now)
 
+    def announced(self, runs: Ints) -> Floats:
+        return (self.links.power if self.backhaul.last is None else self.backhaul.last)[runs]
+
     def powers(self, runs: Ints) -> Floats:
         """What is really on the air, whatever was announced."""
         return self.links.power[runs]
@@ -192,7 +207,8 @@ class BaseStations:
     def _draw(self, job: Job) -> Iterator[tuple[range, Drawn]]:
         scenario, batch = job.scenarios[0], self.plan.batch
         users = max(1, scenario.typical_users)
-        size = max(1, CHUNK_BYTES // (4 * len(self.cells) * users * batch.cells * batch.prbs))
+        room = CHUNK_BYTES if len(self.cells) == batch.cells else ACTOR_CHUNK_BYTES
+        size = max(1, room // (4 * len(self.cells) * users * batch.cells * batch.prbs))
         channel = Channel(scenario, batch.seed, self.cells, min(size, len(job.drops)))
         for first in range(0, len(job.drops), size):
             drops, given = job.drops[first : first + size], job.gain

@@ -11,8 +11,11 @@ from ofdma.numerics.arrays import Array, Gains, Ints
 from ofdma.own_code import Source
 from ofdma.scenario import Scenario, allocation_key, dpra_key
 
-CHUNK_BYTES = 2**22
+CHUNK_BYTES = 2**21
 """The gains drawn at once. They should still be in the processor's cache when they are used."""
+
+ACTOR_CHUNK_BYTES = 2**23
+"""The same for an actor. Several share a core's cache, so the Python between chunks runs slower."""
 
 _PART_BYTES = 2**22
 """Link gains in one part of a batch. DPRA reads them every round, so they should stay in cache."""

@@ -14,7 +14,7 @@ from ofdma.algorithms import SCHEMES
 from ofdma.network.base_station import BaseStations
 from ofdma.network.batch import Batch, Plan
 from ofdma.network.metrics import Metrics, metrics_of
-from ofdma.numerics.arrays import Floats, Ints
+from ofdma.numerics.arrays import Flags, Floats, Ints
 from ofdma.power.scheme import Answer, Arguments, Round, Scheme, Side, joined
 
 Transport = Callable[[Callable[..., Any], tuple[Any, ...]], list[Any]]
@@ -33,7 +33,7 @@ class Hub:
     def __init__(self, batch: Batch, transport: Transport) -> None:
         self._plan, self._transport = Plan(batch), transport
         runs = self._plan.runs
-        self.board = np.empty((runs, batch.cells, batch.prbs))  # each run's last announcements
+        self.cells, self.prbs = batch.cells, batch.prbs
         self.rounds, self.converged = np.zeros(runs, np.int64), np.ones(runs, np.bool_)
         self._max_rounds = self._plan.per_run(lambda scenario: scenario.dpra_max_rounds)
 
@@ -92,9 +92,14 @@ class Hub:
             last_move[np.any(moved, axis=0)] = now
             settled = np.min(oldest, axis=0) >= last_move
             done = settled | (now >= self._max_rounds[runs])
-            finished = runs[done]
-            self.rounds[finished] += now
-            self.converged[finished] &= settled[done]
-            self.board[finished] = board[done]
+            self.note_rounds(runs[done], now, settled[done])
             rows = np.flatnonzero(~done)
             runs, last_move = runs[rows], last_move[rows]
+
+    def note_rounds(self, runs: Ints, rounds: Ints | int, settled: Flags) -> None:
+        self.rounds[runs] += rounds
+        self.converged[runs] &= settled
+
+    def announced(self, runs: Ints) -> Floats:
+        """[i, source, prb]: each run's last announcements."""
+        return joined(self.ask(BaseStations.announced, runs))

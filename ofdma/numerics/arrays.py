@@ -1,9 +1,12 @@
-"""Names for array types. Shapes are given in the docstrings that use them."""
+"""Array types, and arrays fit for vectors. Shapes are given in the docstrings that use them."""
 
+import math
+from collections.abc import Callable, Sequence
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike, NDArray
 
 Array = NDArray[Any]
 Floats = NDArray[np.float64]
@@ -11,3 +14,28 @@ Gains = NDArray[np.float32]
 Ints = NDArray[np.int64]
 Owners = NDArray[np.int16]
 Flags = NDArray[np.bool_]
+
+CACHE_LINE = 64
+
+Layout = tuple[tuple[int, ...], DTypeLike]
+"""An array's shape and type."""
+
+
+def side_by_side(layouts: Sequence[Layout], memory_for: Callable[[int], Array]) -> list[Array]:
+    """Arrays in one block of bytes. Each begins on a cache line: a vector across two is slow."""
+    sizes = [math.prod(shape) * np.dtype(dtype).itemsize for shape, dtype in layouts]
+    *starts, end = accumulate((size + -size % CACHE_LINE for size in sizes), initial=0)
+    memory = memory_for(end + CACHE_LINE)
+    first = -memory.ctypes.data % CACHE_LINE
+    return [
+        np.ndarray(shape, dtype, memory, first + start)
+        for (shape, dtype), start in zip(layouts, starts, strict=True)
+    ]
+
+
+def zeros(*layouts: Layout) -> list[Array]:
+    return side_by_side(layouts, lambda size: np.zeros(size, np.uint8))
+
+
+def empty(shape: tuple[int, ...], dtype: DTypeLike = np.float64) -> Array:
+    return side_by_side([(shape, dtype)], lambda size: np.empty(size, np.uint8))[0]

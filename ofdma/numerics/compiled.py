@@ -19,7 +19,7 @@ from ofdma.version import source_hash
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+_OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True, "nogil": True}
 
 
 @cache
@@ -75,6 +75,7 @@ class Compiled:
                 dispatcher = numba.njit(cache=folder is not None, **self._options)(function)
             except RuntimeError:  # numba finds no room for a cache
                 dispatcher, folder = numba.njit(**self._options)(function), None
+        dispatcher.compile = _short_loops()(dispatcher.compile)
         if folder is not None:
             _forgive(dispatcher._cache)
             lock = folder / f"{function.__module__}.{function.__name__}.lock"
@@ -101,6 +102,21 @@ def _configured(**settings: Any) -> Iterator[None]:
         yield
     finally:
         config.update(before)
+
+
+@contextmanager
+def _short_loops() -> Iterator[None]:
+    """Keep LLVM from unrolling loops of unknown length: ours end before that pays.
+
+    The option holds for the whole process, so the user's own kernels get its default back.
+    """
+    core = import_numba().core
+    with core.compiler_lock.global_compiler_lock:
+        core.codegen.ll.set_option("", "-unroll-max-count=1")
+        try:
+            yield
+        finally:
+            core.codegen.ll.set_option("", f"-unroll-max-count={2**32 - 1}")
 
 
 def _forgive(store: Any) -> None:

@@ -94,7 +94,7 @@ class Joint(Scheme):
     def conduct(hub: Hub, runs: Ints) -> None:
         """Drop d starts at cell d mod C, so that no station idles while another takes its turn."""
         hub.ask(Joint.begin, runs)
-        cells, prbs = hub.board.shape[1:]
+        cells, prbs = hub.cells, hub.prbs
         rows, going = np.zeros((0, cells, prbs)), runs
         told, content, quiet = runs[:0], np.zeros(len(runs), int), np.zeros(len(runs), int)
         passes = ramp(cells)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ofdma.numerics.arrays import Array, Flags, Floats, Gains, Ints, Owners
+from ofdma.numerics.arrays import Flags, Floats, Gains, Ints, Layout, Owners, zeros
 from ofdma.numerics.compiled import kernel, step
 from ofdma.radio.link_curves import SHANNON, efficiency, least_sinr
 from ofdma.radio.rates import interference
@@ -29,6 +29,7 @@ class Links(NamedTuple):
     target: Floats  # of the owner
     # DPRA's view of the owners.
     need: Floats  # power per unit of interference, for a link with a fixed SINR target
+    threshold: Floats  # 2**target
     next_prb: Owners  # the owner's next PRB, or -1
     heads: Owners  # the first PRB of each owner of several, up to a -1
     updates: Ints  # [run, cell]: how many new powers the users have signalled
@@ -38,17 +39,17 @@ class Links(NamedTuple):
 
 
 def empty_links(cells: range, sources: int, prbs: int, noise: Floats, curve: Ints) -> Links:
-    def per_prb(dtype: type) -> Array:
-        return np.zeros((len(noise), len(cells), prbs), dtype)
-
+    here = (len(noise), len(cells))
+    layouts: dict[str, Layout] = {
+        "gain": ((*here, sources, prbs), np.float32),
+        "updates": (here, np.int64),
+        **dict.fromkeys(("owner", "next_prb", "heads"), ((*here, prbs), np.int16)),
+        **dict.fromkeys(
+            ("power", "target", "need", "threshold", "rate", "total"), ((*here, prbs), np.float64)
+        ),
+    }
     return Links(
-        first_cell=cells.start,
-        noise=noise,
-        curve=curve,
-        gain=np.zeros((len(noise), len(cells), sources, prbs), np.float32),
-        updates=np.zeros((len(noise), len(cells)), np.int64),
-        **{name: per_prb(np.int16) for name in ("owner", "next_prb", "heads")},
-        **{name: per_prb(np.float64) for name in ("power", "target", "need", "rate", "total")},
+        cells.start, noise, curve, **dict(zip(layouts, zeros(*layouts.values()), strict=True))
     )
 
 

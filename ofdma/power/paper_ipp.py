@@ -14,7 +14,7 @@ from ofdma.radio.rates import rates_kbps
 class PaperIpp(Scheme):
     @staticmethod
     def conduct(hub: Hub, runs: Ints) -> None:
-        hub.ask(PaperIpp.reallocate, runs, hub.board[runs])
+        hub.ask(PaperIpp.reallocate, runs, hub.announced(runs))
         Dpra.conduct(hub, runs)
 
     def reallocate(self, runs: Ints, board: Floats) -> None:

@@ -32,7 +32,7 @@ class ProtectedIpp(Scheme):
     @staticmethod
     def conduct(hub: Hub, runs: Ints) -> None:
         """Every verdict ends a run's trial or removes a newcomer."""
-        board = joined(hub.ask(ProtectedIpp.begin, runs, hub.board[runs]))
+        board = joined(hub.ask(ProtectedIpp.begin, runs, hub.announced(runs)))
         going = rows = np.arange(len(runs))
         entered = np.zeros((len(runs), board.shape[-1]), np.bool_)
         now = 0

@@ -13,6 +13,7 @@ import numpy as np
 
 from ofdma.allocators.problem import Assignment
 from ofdma.numerics.arrays import Array, Flags, Floats, Gains, Ints
+from ofdma.numerics.commons import Commons
 from ofdma.own_code import Source
 from ofdma.power.links import Links
 from ofdma.scenario import Scenario
@@ -42,9 +43,12 @@ class Station(Protocol):
     own: Mapping[str, Source]
     links: Links
     tolerance: Floats
+    max_rounds: Ints
     feedback_bytes: Ints
     backhaul_bytes: Ints
 
+    @property
+    def commons(self) -> Commons | None: ...
     def chunks(self, runs: Ints) -> Iterator[list[Chunk]]: ...
     def whole_chunks(self, runs: Ints) -> Iterator[Chunk]: ...
     def allocation_key(self, scenario: Scenario) -> Hashable: ...
@@ -61,7 +65,8 @@ class Station(Protocol):
 class Hub(Protocol):
     """What relays a network's messages. `ofdma.network.hub` explains each member."""
 
-    board: Floats
+    cells: int
+    prbs: int
 
     def ask(
         self,
@@ -70,6 +75,8 @@ class Hub(Protocol):
         **unused: Arguments.kwargs,
     ) -> list[Answer]: ...
     def settle(self, runs: Ints, first: Floats, one_round: "Round") -> None: ...
+    def note_rounds(self, runs: Ints, rounds: Ints | int, settled: Flags) -> None: ...
+    def announced(self, runs: Ints) -> Floats: ...
 
 
 Round = Callable[[int, Ints, Floats, Ints], list[tuple[Floats, Flags, Ints]]]

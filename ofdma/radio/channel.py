@@ -5,13 +5,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ofdma.numerics.arrays import Array, Flags, Floats, Gains, Ints
-from ofdma.numerics.compiled import kernel
-from ofdma.numerics.streams import FADING, exponential, words
+from ofdma.numerics.arrays import Flags, Floats, Gains, Ints, empty
 from ofdma.own_code import OwnCodeError
 from ofdma.radio.deployment import Deployment, Users, deploy_users, deployment_of, empty_scratch
 from ofdma.radio.multipath import Multipath, add_multipath, age_fading, multipath_of
 from ofdma.radio.placement import Propagation, UserBlock, empty_block, place_users, propagation_of
+from ofdma.radio.rayleigh import Fades, add_fading, empty_fades
 from ofdma.scenario import Scenario
 
 
@@ -56,9 +55,6 @@ class Channel:
             (*shape, 2) if scenario.fading == "tr38901" else (1,) * 5, np.float32
         )
         self._buffers = np.empty((1 + scenario.is_stale, 0), np.float32)
-        # Padded, so that the loops over it have no scalar remainder.
-        self._bits = np.empty(-(-scenario.cells * scenario.prbs // 16) * 8, np.uint64)
-        self._fade = np.empty(2 * self._bits.size, np.float32)
 
     def of(self, drops: range, given: Gains | None) -> Drawn:
         return self.draw(drops) if given is None else self.adopt(drops, given)
@@ -105,13 +101,17 @@ class Channel:
         return (net := deployment_of(self._scenario)), empty_scratch(net)
 
     @cached_property
+    def _rayleigh(self) -> Fades:
+        return empty_fades(self._scenario.cells * self._scenario.prbs)
+
+    @cached_property
     def _multipath(self) -> Multipath:
         return multipath_of(self._scenario)
 
     def _faded(self, drops: range, mean: Gains, users: Ints) -> tuple[Gains, Gains]:
         scenario, where = self._scenario, (self._seed, drops.start, self._cells.start, users, mean)
         if (size := mean.size * scenario.prbs) > self._buffers.shape[1]:
-            self._buffers = np.empty((len(self._buffers), size), np.float32)
+            self._buffers = empty((len(self._buffers), size), np.float32)
         both = [one[:size].reshape(*mean.shape, scenario.prbs) for one in self._buffers]
         for gain in both if users.min() < mean.shape[2] else ():
             gain[np.arange(mean.shape[2]) >= users[..., None]] = 0
@@ -120,37 +120,7 @@ class Channel:
         elif scenario.has_multipath:
             add_multipath(self._multipath, *where, self._paths, both[0], both[-1])
         else:
-            add_fading(*where, self._bits, self._bits.view(np.uint32), self._fade, both[0])
+            add_fading(self._rayleigh, *where, both[0])
             if scenario.is_stale:
                 age_fading(self._multipath, *where, *both)
         return both[0], both[-1]
-
-
-@kernel
-def add_fading(
-    seed: int,
-    first_drop: int,
-    first_cell: int,
-    users: Ints,
-    mean: Gains,
-    bits: Array,
-    halves: Array,
-    fade: Gains,
-    gain: Gains,
-) -> None:
-    """gain = mean * Rayleigh fading. `halves` is `bits` seen as 32-bit words."""
-    drops, cells, _, sources, prbs = gain.shape
-    shift, half = np.uint64(32), np.uint64(fade.size // 2)
-    for d in range(drops):
-        for c in range(cells):
-            for user in range(users[d, c]):
-                for block in range(bits.size // 2):
-                    four = words(seed, first_drop + d, FADING, first_cell + c, user, block)
-                    bits[2 * block] = four[0] | four[1] << shift
-                    bits[2 * block + 1] = four[2] | four[3] << shift
-                for k in range(half):  # two at a time keep the CPU's pipelines full
-                    fade[k], fade[half + k] = exponential(halves[k]), exponential(halves[half + k])
-                for source in range(sources):
-                    scale, row = mean[d, c, user, source], gain[d, c, user, source]
-                    for prb in range(prbs):
-                        row[prb] = scale * fade[np.uint64(source * prbs + prb)]

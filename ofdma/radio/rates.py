@@ -6,7 +6,7 @@ Kernels count power in units of the uniform power, so 1 is a PRB's even share of
 import numpy as np
 
 from ofdma import parameter_tables
-from ofdma.numerics.arrays import Floats, Gains
+from ofdma.numerics.arrays import Floats, Gains, empty
 from ofdma.numerics.compiled import kernel, step
 from ofdma.numerics.elementary import OCTAVES_PER_DB, log2
 from ofdma.numerics.streams import RATE_CLASS, fill_uniform
@@ -71,7 +71,7 @@ def rates_kbps(scenario: Scenario, gain: Gains, cells: range, heard: Floats | No
 
     The others send heard[drop, cell or 1, source, prb], or uniform power if that is None.
     """
-    out = np.empty(gain.shape[:3] + gain.shape[4:])
+    out = empty(gain.shape[:3] + gain.shape[4:])
     power = np.ones((1, 1, *gain.shape[3:])) if heard is None else heard
     radio = (relative_noise(scenario), CURVES.index(scenario.link), scenario.prb_khz)
     _fill_rates(gain, power, cells.start, *radio, out)

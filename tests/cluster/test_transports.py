@@ -1,15 +1,23 @@
 """How a round's messages travel."""
 
 import os
+import signal
+import time
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
+import psutil
 import pytest
 import ray
 
 from cluster import shared_memory
 from cluster.actors import BaseStation, Hub
+from cluster.commons import commons_on, set_up_barrier
 from ofdma import Scenario
+from ofdma.network import hub
+from ofdma.network.base_station import BaseStations
 from ofdma.network.batch import Batch, Job
+from ofdma.power import dpra_window
 from ofdma.simulation import run_fused
 
 linux = pytest.mark.skipif(not hasattr(os, "memfd_create"), reason="lines need Linux")
@@ -55,3 +63,58 @@ def test_without_shared_memory_ray_calls_give_the_same_bits(monkeypatch):
     stations = [ray.remote(BaseStation).remote() for _ in parts]
     ray.get([one.load.remote(batch, cells) for one, cells in zip(stations, parts, strict=True)])
     np.testing.assert_equal(Hub(packed=True).run(batch, stations).results, run_fused(batch))
+
+
+@linux
+@pytest.mark.parametrize("window_bytes", [1, 30_000, 2**23])
+@pytest.mark.parametrize("prbs", [5, 24, 27])
+def test_rounds_between_stations_give_the_bits_of_rounds_through_the_hub(
+    prbs, window_bytes, monkeypatch
+):
+    monkeypatch.setattr(dpra_window, "WINDOW_BYTES", window_bytes)
+    values = [
+        {"ipp_rounds": 2, "rate_mix_kbps": "300:0.5 1200:0.5"},
+        {"ipp_rounds": 2, "ipp_mode": "paper", "max_prbs": 3},
+        {"dpra_max_rounds": 1},
+        {"dpra_max_rounds": 30, "dpra_tolerance_db": 0},
+        {"link": "cqi", "allocator": "meg", "max_prbs": 4, "sinr_margin_db": 2},
+    ]
+    scenarios = tuple(Scenario(prbs=prbs, users_per_cell=9, **one) for one in values)
+    batch = Batch((Job(scenarios, range(4, 11)),), 3, 7, record="user", details=True)
+    parts = [range(1), range(1, 4), range(4, 7)]
+    relayed = hub.Hub(batch, hub.direct(*(BaseStations(batch, cells) for cells in parts))).run()
+
+    buffer, asked = shared_memory.new_buffer(), set()
+    set_up_barrier(buffer, len(parts))
+    hosts = [BaseStations(batch, cells) for cells in parts]
+    for host in hosts:
+        host.share(commons_on(shared_memory.SharedBuffer(os.open(buffer.path, os.O_RDWR))))
+    with ThreadPoolExecutor(len(parts)) as threads:
+
+        def at_once(method, arguments):
+            asked.add(method.__qualname__)
+            return list(threads.map(lambda host: host.perform(method, arguments), hosts))
+
+        np.testing.assert_equal(hub.Hub(batch, at_once).run(), relayed)
+    assert "Dpra.begin" not in asked
+    np.testing.assert_equal(run_fused(batch), relayed)
+
+
+@linux
+@pytest.mark.usefixtures("ray_session")
+def test_the_hub_notices_a_lost_station_for_which_the_others_wait():
+    class Doomed(BaseStation):
+        def call(self, method, arguments):
+            if method.__name__ == "settle_directly":
+                time.sleep(0.5)
+                os.kill(os.getpid(), signal.SIGKILL)
+            return super().call(method, arguments)
+
+    batch = Batch((Job((Scenario(),), range(5)),), 1, 7)
+    waiting, doomed = stations = [ray.remote(kind).remote() for kind in (BaseStation, Doomed)]
+    ray.get([waiting.load.remote(batch, range(3)), doomed.load.remote(batch, range(3, 7))])
+    process = psutil.Process(ray.get(waiting.__ray_call__.remote(lambda _: os.getpid())))
+    with pytest.raises(ray.exceptions.RayActorError):
+        Hub(packed=True).run(batch, stations)
+    ray.kill(waiting)
+    process.wait(30)

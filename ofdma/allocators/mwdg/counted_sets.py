@@ -11,7 +11,7 @@ import numpy as np
 
 from ofdma.allocators.mwdg.triples import add_triples
 from ofdma.allocators.problem import Problem
-from ofdma.numerics.arrays import Floats, Ints, Owners
+from ofdma.numerics.arrays import Floats, Ints, Owners, empty, zeros
 from ofdma.numerics.compiled import kernel, step
 from ofdma.numerics.vectors import (
     LANES,
@@ -48,6 +48,7 @@ class Graph(NamedTuple):
     clique: Ints  # [user]: W(C_u)
     waiting: Ints  # the users that have live sets
     several: Ints  # those of them that have had larger sets than singles
+    touched: Ints  # those that lose such sets with the PRB at hand
     floor: Ints  # by place in `several`: what the quietest of its PRBs adds to a load
     others: Ints  # [prb]: `_others` of the user at hand
     summed: Ints  # [prb, prb]: the weight of the live sets that hold both
@@ -70,13 +71,13 @@ def solve(problem: Problem, owner: Owners, members: Ints) -> None:
     """Fill `owner`, and members[drop, cell, user] with the total size of the user's sets."""
     users, prbs = problem.rates.shape[2:]
     wide = padded(prbs)
-    shapes = [(users, wide), (users, wide), wide, users, users + 1, users + 1, users]
-    shapes += [wide, (prbs, wide), (prbs, wide // LANES), 1]
-    graph = Graph._make([prbs, np.empty((users, wide)), *(np.zeros(s, np.int64) for s in shapes)])
+    table, row, listed = (users, wide), (wide,), (users + 1,)
+    shapes = [table, table, row, *[listed] * 5, row, (prbs, wide), (prbs, wide // LANES), (1,)]
+    graph = Graph._make([prbs, empty(table), *zeros(*((shape, np.int64) for shape in shapes))])
     triples = None  # which compiles a kernel without them
     if problem.max_prbs == 3:
-        shapes = [(users, prbs, wide), users, wide, (prbs, wide)]
-        triples = Triples._make(np.empty(shape, np.int64) for shape in shapes)
+        shapes = [(users, prbs, wide), listed, row, (prbs, wide)]
+        triples = Triples._make(empty(shape, np.int64) for shape in shapes)
     _solve(problem.rates, problem.target, problem.max_prbs, graph, triples, owner, members)
 
 
@@ -290,23 +291,25 @@ def _pick(
 
 @step
 def _remove_prb(
-    graph: Graph,
-    triples: Triples | None,
-    target: Floats,
-    waiting: int,
-    several: int,
-    prb: int,
-    free: int,
-) -> None:
+    graph: Graph, triples: Triples | None, target: Floats, waiting: int, prb: int, free: int
+) -> int:
+    """Take a PRB's sets out of the graph. Returns how many users still wait."""
+    kept = touched = 0
     for user in graph.waiting[:waiting]:
-        graph.clique[np.uint64(user)] -= graph.own[np.uint64(user), np.uint64(prb)]
+        row, column = np.uint64(user), np.uint64(prb)
+        graph.waiting[np.uint64(kept)] = graph.touched[np.uint64(touched)] = user
+        clique, lost = graph.clique[row], graph.own[row, column]
+        graph.clique[row] = clique = clique - lost
+        kept += clique > 0
+        touched += (clique >= 0) & (min(lost, graph.barrier[row, column]) > 0)
     for j in range(0, graph.demand.size, LANES):
         demand = load(graph.demand, j)
-        for user in graph.several[:several]:
-            lost = _holding(graph, triples, target, user, prb, j, free)
-            store(graph.own, (user, j), load(graph.own, (user, j)) - lost)
-            demand -= lost
+        for user in graph.touched[:touched]:
+            lost_by_prb = _holding(graph, triples, target, user, prb, j, free)
+            store(graph.own, (user, j), load(graph.own, (user, j)) - lost_by_prb)
+            demand -= lost_by_prb
         store(graph.demand, j, where(counting(j) != prb, demand, _TAKEN))
+    return kept
 
 
 @step
@@ -348,9 +351,8 @@ def _solve(
                 for j in range(0, graph.demand.size, LANES):
                     store(graph.demand, j, load(graph.demand, j) - load(graph.own, (winner, j)))
                 graph.clique[winner] = 0
-                several = _still_waiting(graph.several, several, graph.clique)
                 for prb in pick[2:]:
                     if prb >= 0:
                         owner[d, c, prb], free = winner, free & ~(1 << min(prb, BITS))
-                        _remove_prb(graph, triples, target, waiting, several, prb, free)
-                waiting = _still_waiting(graph.waiting, waiting, graph.clique)
+                        waiting = _remove_prb(graph, triples, target, waiting, prb, free)
+                several = _still_waiting(graph.several, several, graph.clique)
