@@ -3,7 +3,7 @@
 python -m benchmarks.driver
 
 Ray, the pool and the folder are real. The stand-ins return the same drops again and again, and
-claim the time that a core would have taken.
+claim the time that a core would have taken. It fills about 25 GB of the temporary folder.
 """
 
 import tempfile
@@ -35,9 +35,10 @@ def _stand_in(sample: dict[str, Any], drop_s: float) -> Any:
         drops = sum(len(job.drops) for job in batch.jobs)
         if encode and "example" in state:
             labels = [(point, span) for (point,), span in encode.__self__.parts]
-            content = state["example"].content * (1 + drops // state["drops"])
             size = len(state["example"].content) * drops // state["drops"]
-            results = state["example"]._replace(content=content[:size], segments=labels)
+            if len(state.get("content", ())) < size:
+                state["content"] = np.resize(state["example"].content, 2 * size)
+            results = state["example"]._replace(content=state["content"][:size], segments=labels)
             return Outcome(results, drops * drop_s, "direct")
         values = state.setdefault("values", {n: np.resize(v, 2**14) for n, v in sample.items()})
         found = [[{n: v[: len(job.drops)] for n, v in values.items()}] for job in batch.jobs]
@@ -50,7 +51,7 @@ def _stand_in(sample: dict[str, Any], drop_s: float) -> Any:
 
 def _measure(stand_in: Any, drop_s: float, name: str) -> None:
     marks: list[tuple[float, float, int]] = []
-    first_wave = [3 * _CORES]  # by then the batches have grown
+    first_wave = [4 * _CORES]  # by then the batches have grown to their full size
 
     def advance(_: Progress, drops: int) -> None:
         first_wave[0] -= bool(drops)

@@ -1,51 +1,73 @@
 """The engines on all cores of this machine: pace, start-up and memory."""
 
 import os
+import subprocess
+import sys
 import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
-from statistics import mean
+from statistics import mean, median
 
 import ofdma
 from benchmarks.timing import row, seconds
-from benchmarks.watched import watch
+from benchmarks.watched import Watched, watch
+
+_RUNS, _DROPS, _WARM_DROPS = 5, 250_000, 40_000
+_BUSY = "import os\nos.sched_setaffinity(0, {min(os.sched_getaffinity(0))})\nwhile True: pass"
 
 
 def _one_thread() -> float:
     return 20_000 / seconds(lambda: ofdma.simulate(ofdma.Scenario(), 20_000))
 
 
+def _launch(engine: str, drops: int = _DROPS, *, cached: bool = True) -> Watched:
+    with tempfile.TemporaryDirectory() as folder:
+        env = {} if cached else {"NUMBA_CACHE_DIR": folder}
+        return watch({"drops": drops}, Path(folder) / "results", engine, **env)
+
+
+@contextmanager
+def _busy_core() -> Iterator[None]:
+    with subprocess.Popen([sys.executable, "-c", _BUSY]) as loop:
+        try:
+            yield
+        finally:
+            loop.kill()
+
+
+def _in_turns(what: str, goal: float) -> tuple[list[Watched], list[Watched]]:
+    """Each run of `cells` is compared with the runs of `fused` before and after it."""
+    runs = [_launch(engine) for engine in ["fused", *["cells", "fused"] * _RUNS]]
+    pace = [run.pace(_WARM_DROPS) for run in runs]
+    ratios = [pace[k] / mean([pace[k - 1], pace[k + 1]]) for k in range(1, len(runs), 2)]
+    spread = f"at least {goal}; from {min(ratios):.2f} to {max(ratios):.2f}"
+    row(f"cells over fused, median of {_RUNS}{what}", f"{median(ratios):.2f} x", spread)
+    return runs[::2], runs[1::2]
+
+
 def main() -> None:
-    """Each engine runs between two runs of what it is compared with."""
     ofdma.simulate(ofdma.Scenario(), 1)
-    with tempfile.TemporaryDirectory() as name:
-        folder = Path(name)
-        alone = [_one_thread()]
-        fused = [watch({"drops": 130_000}, folder / "a", "fused")]
-        alone.append(_one_thread())
-        cells = watch({"drops": 240_000}, folder / "b", "cells")
-        fused.append(watch({"drops": 130_000}, folder / "c", "fused"))
-        alone.append(_one_thread())
-        cold = watch({"drops": 1000}, folder / "d", "fused", NUMBA_CACHE_DIR=name)
-    pace = mean(run.pace(10_000) for run in fused)
-    row("one thread of simulate", f"{mean(alone):,.0f} drops/s")
-    row(
-        f"fused on {os.cpu_count()} cores, over that",
-        f"{pace / mean(alone):.2f} x",
-        "at least 1.7 on 2",
-    )
-    row("cells, over fused", f"{cells.pace(40_000) / pace:.2f} x", "at least 0.7")
-    row(
-        "launch to first batch: fused",
-        f"{mean(run.batches[0][0] for run in fused):.1f} s",
-        "at most 10",
-    )
-    row("launch to first batch: cells", f"{cells.batches[0][0]:.1f} s", "at most 10")
-    row(
-        "launch to first batch: fused, kernels not cached",
-        f"{cold.batches[0][0]:.1f} s",
-        "at most 60",
-    )
+    before = _one_thread()
+    fused, cells = _in_turns("", 0.7)
+    alone = mean([before, _one_thread()])
+    with _busy_core():
+        _in_turns(", with a busy loop on one core", 0.5)
+    pace = median(run.pace(_WARM_DROPS) for run in fused)
+    row("one thread of simulate", f"{alone:,.0f} drops/s")
+    row(f"fused on {os.cpu_count()} cores, over that", f"{pace / alone:.2f} x", "at least 1.7 on 2")
+    for name, runs, goal in [
+        ("fused", fused, 7),
+        ("cells", cells, 7),
+        ("fused, kernels not cached", [_launch("fused", 1000, cached=False)], 60),
+    ]:
+        first = median(run.batches[0][0] for run in runs)
+        row(f"launch to first batch: {name}", f"{first:.1f} s", f"at most {goal}")
     driver = mean(run.driver_seconds / len(run.batches) for run in fused)
     row("driver's CPU time for a batch under fused", f"{1e3 * driver:.1f} ms")
     row("memory of a fused worker", f"{fused[0].worker_bytes / 1e9:.2f} GB", "under 1")
-    row("memory of a team of seven and its hub", f"{cells.team_bytes / 1e9:.2f} GB", "under 4")
+    row("memory of a team of seven and its hub", f"{cells[0].team_bytes / 1e9:.2f} GB", "under 4")
+
+
+if __name__ == "__main__":
+    main()

@@ -46,7 +46,7 @@ def dtype_of(record: str) -> type[np.floating[Any]]:
 class Encoded(NamedTuple):
     """A shard that is ready to be written, with what its index would tell."""
 
-    content: bytes
+    content: Array  # of bytes, which Ray hands over without a copy
     digest: str
     variables: frozenset[str]
     segments: list[tuple[str, range]]
@@ -69,12 +69,13 @@ def encode(
             _add(file, name, dims, values, coordinates="point drop", **attrs)
         content = file.close()
     digest = hashlib.sha256(content).hexdigest()[:_DIGITS]
-    return Encoded(bytes(content), digest, frozenset(variables), segments)
+    return Encoded(np.frombuffer(content, np.uint8), digest, frozenset(variables), segments)
 
 
-def write(folder: Path, number: int, encoded: Encoded) -> "Shard":
-    with new_file(path := folder / f"{number:06}-{encoded.digest}.nc") as partial:
-        partial.write_bytes(encoded.content)
+def write(folder: Path, number: int, encoded: Encoded, *, cached: bool) -> "Shard":
+    path = folder / f"{number:06}-{encoded.digest}.nc"
+    with new_file(path, cached=cached) as partial:
+        partial.write_bytes(encoded.content.data)
     return Shard(path, encoded.variables)
 
 

@@ -2,8 +2,11 @@
 
 import time
 import warnings
+from collections import deque
 from collections.abc import Callable, Iterator, Mapping
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from contextlib import contextmanager
+from itertools import count
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +20,9 @@ from analysis.store.shards import Piece
 
 FLUSH_S = 10.0
 FLUSH_BYTES = 2**25
+_THREADS = 4
+
+_Written = tuple[shards.Shard, list[tuple[str, range]]]
 
 
 def require_usable(path: Path) -> None:
@@ -60,12 +66,13 @@ def require_same_metrics(folder: Folder, variables: Mapping[str, Mapping[str, st
 class Writer:
     """Gathers results and writes a shard every few seconds. `folder` follows what is on disk."""
 
-    def __init__(self, folder: Folder, check: Callable[[], None]) -> None:
-        self.folder, self._check = folder, check
+    def __init__(self, folder: Folder, check: Callable[[], None], threads: Executor) -> None:
+        self.folder, self._check, self._threads = folder, check, threads
+        self._writes: deque[Future[_Written]] = deque()
         self._pieces: list[Piece] = []
         self._bytes = 0
         self._flushed = time.monotonic()
-        self._number = _last_number(folder.path / SHARDS, folder.path / DAMAGED)
+        self._numbers = count(_last_number(folder.path / SHARDS, folder.path / DAMAGED) + 1)
 
     def set_damaged_aside(self) -> None:
         for path in self.folder.damaged:
@@ -93,24 +100,36 @@ class Writer:
             self.flush()
 
     def flush(self) -> None:
+        """Return once all that was added is on disk."""
         self._flushed = time.monotonic()
         if self._pieces:
             variables = {name: self.folder.variables[name] for name in self._pieces[0].values}
-            self.add_encoded(shards.encode(self._pieces, variables, vars(self.folder.manifest)))
+            encoded = shards.encode(self._pieces, variables, vars(self.folder.manifest))
+            self.folder.add_shard(*self._write(next(self._numbers), encoded, cached=True))
             self._pieces, self._bytes = [], 0
+        self._await_writes(but=0)
 
     def add_encoded(self, encoded: shards.Encoded) -> None:
+        """For many workers: several shards are written at a time, and none stays in the cache."""
+        number = next(self._numbers)
+        self._writes.append(self._threads.submit(self._write, number, encoded, cached=False))
+        self._await_writes(but=2 * _THREADS)
+
+    def _await_writes(self, but: int) -> None:
+        while len(self._writes) > but:
+            self.folder.add_shard(*self._writes.popleft().result())
+
+    def _write(self, number: int, encoded: shards.Encoded, *, cached: bool) -> _Written:
         self._check()
-        self._number += 1
         try:
-            shard = shards.write(self.folder.path / SHARDS, self._number, encoded)
+            shard = shards.write(self.folder.path / SHARDS, number, encoded, cached=cached)
         except OSError as error:
             raise OSError(
                 error.errno,
                 f"{error.strerror}. Earlier shards are safe; mend this and run the same command "
                 "again to go on",
             ) from None
-        self.folder.add_shard(shard, encoded.segments)
+        return shard, encoded.segments
 
 
 @contextmanager
@@ -120,14 +139,14 @@ def writing(
     """Lock a folder, new or with the same manifest. What was added is saved on every way out."""
     require_usable(path)
     path.mkdir(parents=True, exist_ok=True)
-    with held(path, notice) as check:
+    with held(path, notice) as check, ThreadPoolExecutor(_THREADS) as threads:
         if not (path / MANIFEST).exists():
             records.write(path / MANIFEST, manifest)
         folder = Folder(path)
         folder.manifest.require_same(manifest, str(path), source)
         for leftover in (path / SHARDS).glob(f".*{PARTIAL}"):
             leftover.unlink()
-        writer = Writer(folder, check)
+        writer = Writer(folder, check, threads)
         try:
             yield writer
         finally:

@@ -7,12 +7,15 @@ import os
 import stat
 import subprocess
 import sys
+from contextlib import nullcontext
+from functools import partial
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from analysis import export, merge, open_results, report
-from analysis.store import locking
+from analysis.store import locking, shards
 from analysis.store.durable import new_file
 from analysis.store.folder import Folder
 from analysis.store.writer import writing
@@ -120,3 +123,29 @@ def test_another_scipy_is_named_where_it_matters(made_up):
         file.write_text(json.dumps(record | {"versions": {"scipy": "1.0"}}))
         found = "".join(libraries.differences(load_study(spec), Folder(path)))
         assert ("results from scipy 1.0" in found) == warns
+
+
+@pytest.mark.parametrize("full_at", [None, 0, 5, 29])
+def test_shards_written_side_by_side_are_all_kept_and_a_failure_is_told(
+    full_at, made_up, monkeypatch
+):
+    path, _ = made_up({"drops": 30}, parts=[])
+    folder, write, added = Folder(path), shards.write, []
+    (point,), variables = folder.points, {"load_prbs": folder.variables["load_prbs"]}
+
+    def write_or_fail(where, number, encoded, **options):
+        fails = encoded.segments[0][1].start == full_at
+        return (failing(errno.ENOSPC) if fails else partial(write, **options))(
+            where, number, encoded
+        )
+
+    monkeypatch.setattr(shards, "write", write_or_fail)
+    told = nullcontext() if full_at is None else pytest.raises(OSError, match="No space left")
+    with told, writing(path, folder.manifest, "the test") as writer:
+        for drop in range(30):
+            piece = shards.Piece(point, range(drop, drop + 1), {"load_prbs": np.array([drop])})
+            added.append(drop)
+            writer.add_encoded(shards.encode([piece], variables, vars(folder.manifest)))
+    stored = open_results(path)["load_prbs"].dropna("drop").values.tolist()
+    assert stored == [drop for drop in added if drop != full_at]
+    assert writer.folder.done(point) == Folder(path).done(point)
