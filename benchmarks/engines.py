@@ -21,10 +21,12 @@ def _one_thread() -> float:
     return 20_000 / seconds(lambda: ofdma.simulate(ofdma.Scenario(), 20_000))
 
 
-def _launch(engine: str, drops: int = _DROPS, *, cached: bool = True) -> Watched:
+def _launch(
+    engine: str, drops: int = _DROPS, *, cached: bool = True, memory: bool = False
+) -> Watched:
     with tempfile.TemporaryDirectory() as folder:
         env = {} if cached else {"NUMBA_CACHE_DIR": folder}
-        return watch({"drops": drops}, Path(folder) / "results", engine, **env)
+        return watch({"drops": drops}, Path(folder) / "results", engine, memory=memory, **env)
 
 
 @contextmanager
@@ -65,8 +67,9 @@ def main() -> None:
         row(f"launch to first batch: {name}", f"{first:.1f} s", f"at most {goal}")
     driver = mean(run.driver_seconds / len(run.batches) for run in fused)
     row("driver's CPU time for a batch under fused", f"{1e3 * driver:.1f} ms")
-    row("memory of a fused worker", f"{fused[0].worker_bytes / 1e9:.2f} GB", "under 1")
-    row("memory of a team of seven and its hub", f"{cells[0].team_bytes / 1e9:.2f} GB", "under 4")
+    worker, team = (_launch(engine, memory=True) for engine in ("fused", "cells"))
+    row("memory of a fused worker", f"{worker.worker_bytes / 1e9:.2f} GB", "under 1")
+    row("memory of a team of seven and its hub", f"{team.team_bytes / 1e9:.2f} GB", "under 4")
 
 
 if __name__ == "__main__":

@@ -28,20 +28,24 @@ class Watched(NamedTuple):
         return (self.batches[-1][1] - drops) / (self.stored - start)
 
 
-def watch(spec: Mapping[str, Any], out: Path, engine: str, **env: str) -> Watched:
+def watch(
+    spec: Mapping[str, Any], out: Path, engine: str, *, memory: bool = True, **env: str
+) -> Watched:
+    """Reading the processes' `memory` slows them, and a team's most."""
     start = time.time()
     log = out.with_suffix(".log")
     command = [sys.executable, "-m", __name__, json.dumps(spec), str(out), engine, str(log)]
     peaks = [0, 0, 0]
     with subprocess.Popen(command, env=os.environ | env) as process:
         while process.poll() is None:
-            peaks = list(map(max, peaks, _memory(process.pid)))
+            if memory:
+                peaks = list(map(max, peaks, _memory(process.pid)))
             with suppress(subprocess.TimeoutExpired):
                 process.wait(5)
     if process.returncode:
         raise RuntimeError(f"the launch failed: {spec}")
     batches, stored, busy = json.loads(log.read_text())
-    timeline = [(when - start, drops, memory) for when, drops, memory in batches]
+    timeline = [(when - start, drops, size) for when, drops, size in batches]
     return Watched(timeline, stored - start, time.time() - start, busy, *peaks)
 
 
