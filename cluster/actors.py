@@ -13,7 +13,7 @@ import ray
 
 from cluster import shared_memory
 from cluster.commons import commons_on, set_up_barrier
-from cluster.memory import keep_freed_memory
+from cluster.memory import import_for_good, keep_freed_memory
 from cluster.outcome import Outcome
 from ofdma.network import hub
 from ofdma.network.base_station import BaseStations
@@ -29,8 +29,11 @@ _ROUND_S = 0.05
 class BaseStation:
     """The actor of a cell."""
 
-    def load(self, batch: Batch, cells: range) -> None:
+    def __init__(self) -> None:
         keep_freed_memory()
+        import_for_good("ofdma.numerics.lowering")  # and numba with it
+
+    def load(self, batch: Batch, cells: range) -> None:
         if "_stations" in vars(self):  # the last batch's memory serves this one
             vars(self).pop("_stations").close()
         self._stations = BaseStations(batch, cells)

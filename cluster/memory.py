@@ -1,7 +1,9 @@
-"""How a worker process treats the memory that it frees."""
+"""How a worker process treats its memory."""
 
 import ctypes
+import gc
 from functools import cache
+from importlib import import_module
 
 _TRIM_THRESHOLD, _MMAP_MAX = -1, -4
 
@@ -12,3 +14,13 @@ def keep_freed_memory() -> None:
     if configure := getattr(ctypes.CDLL(None), "mallopt", None):
         configure(_MMAP_MAX, 0)
         configure(_TRIM_THRESHOLD, 2**29)
+
+
+def import_for_good(module: str) -> None:
+    """Modules never become garbage, so spare the collector its searches through them."""
+    gc.disable()
+    try:
+        import_module(module)
+        gc.freeze()
+    finally:
+        gc.enable()

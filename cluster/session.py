@@ -45,6 +45,9 @@ _QUIET = {
     "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0",  # or `uv run` uploads the working folder
 }
 
+_UNUSED = ("start_monitor", "start_log_monitor", "start_api_server")
+"""A private Ray needs no autoscaler, log relay or dashboard, and each is a Python to start."""
+
 
 @contextmanager
 def session(
@@ -191,7 +194,8 @@ def _start(cpus: int, scratch: Path) -> None:
         entries = map(os.path.abspath, os.environ["PYTHONPATH"].split(os.pathsep))
         private["PYTHONPATH"] = os.pathsep.join(e for e in entries if not hiding_file([e]))
     options = {"num_cpus": cpus, "num_gpus": 0, "include_dashboard": False}
-    _init(scratch, private, address="local", _temp_dir=str(scratch), **options)
+    with mock.patch.multiple("ray._private.node.Node", **dict.fromkeys(_UNUSED, mock.DEFAULT)):
+        _init(scratch, private, address="local", _temp_dir=str(scratch), **options)
 
 
 def _init(scratch: Path, environment: dict[str, str], **options: Any) -> None:
