@@ -2,7 +2,7 @@
 
 import pkgutil
 from collections.abc import Callable, Mapping
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -19,8 +19,13 @@ def find(name: str, sources: Mapping[str, own_code.Source]) -> Callable[[Problem
     if name in ALLOCATORS and ALLOCATORS[name].scheme:
         raise ValueError(f"{name} needs a whole network, not one cell's rates. Use ofdma.solve")
     if name in ALLOCATORS:
-        return partial(pkgutil.resolve_name(f"ofdma.allocators.{ALLOCATORS[name].path}"))
+        return _built_in(name)
     return partial(custom.assign, name, sources)
+
+
+@cache
+def _built_in(name: str) -> Callable[[Problem], Assignment]:
+    return partial(pkgutil.resolve_name(f"ofdma.allocators.{ALLOCATORS[name].path}"))
 
 
 def allocate(

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from functools import lru_cache
 from itertools import accumulate
 from typing import Any
 
@@ -23,14 +24,19 @@ Layout = tuple[tuple[int, ...], DTypeLike]
 
 def side_by_side(layouts: Sequence[Layout], memory_for: Callable[[int], Array]) -> list[Array]:
     """Arrays in one block of bytes. Each begins on a cache line: a vector across two is slow."""
-    sizes = [math.prod(shape) * np.dtype(dtype).itemsize for shape, dtype in layouts]
-    *starts, end = accumulate((size + -size % CACHE_LINE for size in sizes), initial=0)
+    *starts, end = _starts(*layouts)
     memory = memory_for(end + CACHE_LINE)
     first = -memory.ctypes.data % CACHE_LINE
     return [
         np.ndarray(shape, dtype, memory, first + start)
         for (shape, dtype), start in zip(layouts, starts, strict=True)
     ]
+
+
+@lru_cache
+def _starts(*layouts: Layout) -> tuple[int, ...]:
+    sizes = [math.prod(shape) * np.dtype(dtype).itemsize for shape, dtype in layouts]
+    return (*accumulate((size + -size % CACHE_LINE for size in sizes), initial=0),)
 
 
 def zeros(*layouts: Layout) -> list[Array]:

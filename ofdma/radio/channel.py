@@ -63,7 +63,7 @@ class Channel:
         """The model's own channel. The user axis may be shorter than `Scenario.most_users`."""
         scenario, where = self._scenario, (self._seed, drops.start, self._cells.start, self._users)
         mean, place = self._mean[: len(drops)], self._place[: len(drops)]
-        joined = np.tile(self._users, (len(drops), 1))
+        joined = self._users[None].repeat(len(drops), 0)
         if scenario.is_papers_network:
             strongest = scenario.association == "strongest"
             place_users(
