@@ -12,7 +12,7 @@ import numpy as np
 import ray
 
 from cluster import shared_memory
-from cluster.commons import commons_on, set_up_barrier
+from cluster.commons import Cores, commons_on, cores_for, set_up_barriers
 from cluster.memory import import_for_good, keep_freed_memory
 from cluster.outcome import Outcome
 from ofdma.network import hub
@@ -43,13 +43,13 @@ class BaseStation:
 
     def connect(self, paths: list[str], commons: str) -> None:
         self._line = shared_memory.accept(paths)
-        self._commons = commons_on(shared_memory.SharedBuffer(os.open(commons, os.O_RDWR)))
+        self._commons = shared_memory.SharedBuffer(os.open(commons, os.O_RDWR))
 
-    def serve(self) -> None:
+    def serve(self, cores: Cores) -> None:
         """Answer the calls that come over the line, up to a None. A failure hangs up."""
         line = self._line
-        self._stations.share(self._commons)
         try:
+            self._stations.share(commons_on(self._commons, cores))
             while message := line.receive():
                 line.send(line.sent.put(self.call(*message)))
         except BaseException:
@@ -89,7 +89,8 @@ class Hub:
         """Lay the lines that are missing. Returns whether every station has one."""
         if self._packed:
             try:
-                set_up_barrier(self._commons, len(stations))
+                self._cores = cores_for(len(stations))
+                set_up_barriers(self._commons, self._cores, len(stations))
                 with ExitStack() as offers:
                     accepted = []
                     for station in stations[len(self._endpoints) :]:
@@ -103,7 +104,7 @@ class Hub:
 
     @contextmanager
     def _over_shared_memory(self, stations: list[Any]) -> Iterator[hub.Transport]:
-        serving = [station.serve.remote() for station in stations]
+        serving = [station.serve.remote(self._cores) for station in stations]
         used = dict(zip(self._endpoints, serving, strict=False))
 
         def exchange(method: Callable[..., Any], arguments: tuple[Any, ...]) -> list[Any]:

@@ -1,7 +1,15 @@
-"""What the stations of a team on one Linux machine share: a barrier, and memory behind it."""
+"""What the stations of a team on one Linux machine share: barriers, and memory behind them.
+
+Stations that outnumber the cores would wake each other across cores, lose their caches, and leave a
+core idle in every round. They get one track for each core instead, on which they run one by one.
+"""
 
 import ctypes
 import os
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor, as_completed
+from contextlib import suppress
+from functools import partial
 
 from cluster.shared_memory import SharedBuffer
 from ofdma.numerics.arrays import Array
@@ -12,26 +20,52 @@ _BARRIER_BYTES = 128
 
 _PROCESS_SHARED = 1
 
-
-def commons_on(buffer: SharedBuffer) -> Commons:
-    """If a station is lost, the others wait at the barrier until they are killed."""
-
-    def memory(size: int) -> Array:
-        return buffer.array_at(((size,), "u1", _BARRIER_BYTES))
-
-    return Commons(memory, Wait(("pthread_barrier_wait", ctypes.CDLL(None))), _barrier(buffer))
+Cores = tuple[int, ...]
+"""The core of each track. Without any, there is one track, whose threads may run anywhere."""
 
 
-def set_up_barrier(buffer: SharedBuffer, stations: int) -> None:
-    """Nobody may be waiting at it."""
+def cores_for(stations: int) -> Cores:
+    cores = (*sorted(os.sched_getaffinity(0)),)
+    return cores if len(cores) < stations else ()
+
+
+def commons_on(buffer: SharedBuffer, cores: Cores) -> Commons:
+    """If a station is lost, the others wait at the barriers until they are killed."""
+    barriers = _barriers(buffer, cores)
+    return Commons(
+        lambda size: buffer.array_at(((size,), "u1", barriers.size)),
+        Wait(("pthread_barrier_wait", ctypes.CDLL(None))),
+        barriers,
+        partial(_on_cores, cores) if cores else lambda work: work(0),
+    )
+
+
+def set_up_barriers(buffer: SharedBuffer, cores: Cores, stations: int) -> None:
+    """Nobody may be waiting at them."""
     library, attributes = ctypes.CDLL(None), ctypes.create_string_buffer(_BARRIER_BYTES)
-    if error := (
-        library.pthread_barrierattr_init(attributes)
-        or library.pthread_barrierattr_setpshared(attributes, _PROCESS_SHARED)
-        or library.pthread_barrier_init(_barrier(buffer).ctypes, attributes, stations)
-    ):
-        raise OSError(error, os.strerror(error))
+    for barrier in _barriers(buffer, cores):
+        if error := (
+            library.pthread_barrierattr_init(attributes)
+            or library.pthread_barrierattr_setpshared(attributes, _PROCESS_SHARED)
+            or library.pthread_barrier_init(barrier.ctypes, attributes, stations)
+        ):
+            raise OSError(error, os.strerror(error))
 
 
-def _barrier(buffer: SharedBuffer) -> Array:
-    return buffer.array_at(((_BARRIER_BYTES,), "u1", 0))
+def _barriers(buffer: SharedBuffer, cores: Cores) -> Array:
+    return buffer.array_at(((len(cores) or 1, _BARRIER_BYTES), "u1", 0))
+
+
+def _on_cores(cores: Cores, work: Callable[[int], None]) -> None:
+    """A failure is raised at once, since the other tracks may then wait for ever."""
+
+    def pinned(track: int) -> None:
+        with suppress(OSError):  # it is for speed alone, and holds for this thread only
+            os.sched_setaffinity(0, {cores[track]})
+        work(track)
+
+    threads = ThreadPoolExecutor(len(cores))
+    tracks = [threads.submit(pinned, track) for track in range(len(cores))]
+    threads.shutdown(wait=False)
+    for track in as_completed(tracks):
+        track.result()

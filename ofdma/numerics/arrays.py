@@ -7,7 +7,7 @@ from itertools import accumulate
 from typing import Any
 
 import numpy as np
-from numpy.typing import DTypeLike, NDArray
+from numpy.typing import NDArray
 
 Array = NDArray[Any]
 Floats = NDArray[np.float64]
@@ -18,7 +18,7 @@ Flags = NDArray[np.bool_]
 
 CACHE_LINE = 64
 
-Layout = tuple[tuple[int, ...], DTypeLike]
+Layout = tuple[tuple[int, ...], type[np.generic]]
 """An array's shape and type."""
 
 
@@ -43,5 +43,5 @@ def zeros(*layouts: Layout) -> list[Array]:
     return side_by_side(layouts, lambda size: np.zeros(size, np.uint8))
 
 
-def empty(shape: tuple[int, ...], dtype: DTypeLike = np.float64) -> Array:
+def empty(shape: tuple[int, ...], dtype: type[np.generic] = np.float64) -> Array:
     return side_by_side([(shape, dtype)], lambda size: np.empty(size, np.uint8))[0]

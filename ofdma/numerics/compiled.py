@@ -96,12 +96,13 @@ def import_numba() -> Any:
 @contextmanager
 def _configured(**settings: Any) -> Iterator[None]:
     config = vars(import_numba().config)
-    before = {name: config[name] for name in settings}
-    config.update(settings)
-    try:
-        yield
-    finally:
-        config.update(before)
+    with import_numba().core.compiler_lock.global_compiler_lock:
+        before = {name: config[name] for name in settings}
+        config.update(settings)
+        try:
+            yield
+        finally:
+            config.update(before)
 
 
 @contextmanager

@@ -166,6 +166,11 @@ def _count_ones(code: _Code) -> Any:
     return code.builder.ctpop(code.scalar(0))
 
 
+def _claim(code: _Code) -> Any:
+    counter = code.context.make_array(code.kinds[0])(code.context, code.builder, code.values[0])
+    return code.builder.atomic_rmw("add", counter.data, code.scalar(1), "monotonic")
+
+
 _lower(
     "load",
     2,
@@ -184,6 +189,7 @@ _lower("minimum", 2, _kind, _minimum)
 _lower("least", 1, lambda vector: vector.lane, lambda c: _reduce(c, "fmin", "smin"))
 _lower("total", 1, lambda _: types.int64, lambda c: _reduce(c, "no_exact_sum", "add"))
 _lower("count_ones", 1, lambda bits: bits if bits is _INTS else types.int64, _count_ones)
+_lower("claim", 2, lambda *_: types.int64, _claim)
 _lower("trailing_zeros", 1, lambda _: types.int64, lambda c: c.builder.cttz(c.scalar(0), _I1(0)))
 
 

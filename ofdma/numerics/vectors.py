@@ -25,8 +25,8 @@ def padded(size: int) -> int:
     return -(-size // LANES) * LANES
 
 
-class _Lowered:
-    """Imports numba only once a kernel is compiled."""
+class Lowered:
+    """A function that `lowering` writes out. It imports numba only once a kernel is compiled."""
 
     def __init__(self, plain: Callable[..., Any]) -> None:
         self.plain = plain
@@ -44,68 +44,68 @@ def _lanes(array: Array, index: Index) -> Array:
     return array[(*row, slice(first, first + LANES))]
 
 
-@_Lowered
+@Lowered
 def load(array: Array, index: Index) -> Vector:
     """From `index` on along the last axis, which must be contiguous and `padded`."""
     return _lanes(array, index).astype(np.float64 if array.dtype.kind == "f" else np.int64)
 
 
-@_Lowered
+@Lowered
 def load_part(array: Array, index: Index) -> Vector:
     """The same for any length, with 0 past the end."""
     return np.pad(found := load(array, index), (0, LANES - len(found)))
 
 
-@_Lowered
+@Lowered
 def store(array: Array, index: Index, vector: Vector) -> None:
     _lanes(array, index)[:] = vector
 
 
-@_Lowered
+@Lowered
 def store_part(array: Array, index: Index, vector: Vector) -> None:
     _lanes(array, index)[:] = vector[: len(_lanes(array, index))]
 
 
-@_Lowered
+@Lowered
 def splat(value: float) -> Vector:
     return np.full(LANES, value)
 
 
-@_Lowered
+@Lowered
 def counting(first: int) -> Vector:
     return first + np.arange(LANES)
 
 
-@_Lowered
+@Lowered
 def where(bits: int, one: Vector, other: Vector) -> Vector:
     """Either may be a scalar."""
     return np.where(bits >> np.arange(LANES) & 1, one, other)
 
 
-@_Lowered
+@Lowered
 def minimum(one: Vector, other: Vector) -> Vector:
     """`one` where either is NaN, like Python's `min`."""
     return np.where(other < one, other, one)
 
 
-@_Lowered
+@Lowered
 def least(vector: Vector) -> Any:
     """Of lanes that are not NaN."""
     return vector.min()
 
 
-@_Lowered
+@Lowered
 def total(vector: Vector) -> int:
     """Of integers."""
     return int(vector.sum())
 
 
-@_Lowered
+@Lowered
 def count_ones(bits: Vector) -> Any:
     """Of an integer, or of each lane."""
     return np.bitwise_count(bits)
 
 
-@_Lowered
+@Lowered
 def trailing_zeros(bits: int) -> int:
     return int(bits & -bits).bit_length() - 1

@@ -5,11 +5,9 @@ Rounds pass through the hub, or straight between stations that share memory. The
 
 import numpy as np
 
-from ofdma import limits
-from ofdma.numerics.arrays import Flags, Floats, Ints, Owners, empty
+from ofdma.numerics.arrays import Flags, Floats, Ints, Owners
 from ofdma.numerics.compiled import kernel
-from ofdma.numerics.vectors import padded
-from ofdma.power.dpra_cell import copy, index_owners, lower_cells
+from ofdma.power.dpra_cell import copy, index_owners, lower_cells, scratch
 from ofdma.power.dpra_window import settle_in_window
 from ofdma.power.links import Links
 from ofdma.power.scheme import Hub, Scheme, Station, joined, writable
@@ -18,8 +16,7 @@ from ofdma.power.scheme import Hub, Scheme, Station, joined, writable
 class Dpra(Scheme):
     def __init__(self, station: Station) -> None:
         super().__init__(station)
-        self._first_prb = np.empty(limits.MAX_USERS + 1, np.int16)
-        self._noisy = empty((len(station.cells), padded(self.links.power.shape[-1])))
+        self._noisy, self._first_prb = scratch(self.links)
 
     @staticmethod
     def conduct(hub: Hub, runs: Ints) -> None:
@@ -37,7 +34,7 @@ class Dpra(Scheme):
         station, runs = self.station, writable(runs)
         if station.commons is None:
             return None
-        return settle_in_window(station, station.commons, runs, self._noisy, self._first_prb)
+        return settle_in_window(station, station.commons, runs)
 
     def begin(self, runs: Ints) -> Floats:
         _begin(self.links, writable(runs), self._first_prb)

@@ -7,13 +7,20 @@ whole cell. The few users on several PRBs take the long way.
 
 import numpy as np
 
-from ofdma.numerics.arrays import Floats, Owners
+from ofdma import limits
+from ofdma.numerics.arrays import Floats, Owners, empty
 from ofdma.numerics.compiled import routine, step
 from ofdma.numerics.elementary import exp2
-from ofdma.numerics.vectors import LANES, count_ones, load_part, minimum, store, store_part
+from ofdma.numerics.vectors import LANES, count_ones, load_part, minimum, padded, store, store_part
 from ofdma.power.links import Links, need_for
 from ofdma.radio.link_curves import SHANNON, efficiency
 from ofdma.radio.rates import interference_from
+
+
+def scratch(links: Links) -> tuple[Floats, Owners]:
+    """`noisy` and `first_prb`, for one thread."""
+    _, cells, prbs = links.power.shape
+    return empty((cells, padded(prbs))), np.empty(limits.MAX_USERS + 1, np.int16)
 
 
 @routine

@@ -2,6 +2,7 @@
 
 import os
 import signal
+import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
 
@@ -12,7 +13,7 @@ import ray
 
 from cluster import shared_memory
 from cluster.actors import BaseStation, Hub
-from cluster.commons import commons_on, set_up_barrier
+from cluster.commons import commons_on, cores_for, set_up_barriers
 from ofdma import Scenario
 from ofdma.network import hub
 from ofdma.network.base_station import BaseStations
@@ -68,8 +69,9 @@ def test_without_shared_memory_ray_calls_give_the_same_bits(monkeypatch):
 @linux
 @pytest.mark.parametrize("window_bytes", [1, 30_000, 2**23])
 @pytest.mark.parametrize("prbs", [5, 24, 27])
+@pytest.mark.parametrize("cores", [(), (0, 1, 9999)])  # a missing core only costs speed
 def test_rounds_between_stations_give_the_bits_of_rounds_through_the_hub(
-    prbs, window_bytes, monkeypatch
+    prbs, window_bytes, cores, monkeypatch
 ):
     monkeypatch.setattr(dpra_window, "WINDOW_BYTES", window_bytes)
     values = [
@@ -85,10 +87,11 @@ def test_rounds_between_stations_give_the_bits_of_rounds_through_the_hub(
     relayed = hub.Hub(batch, hub.direct(*(BaseStations(batch, cells) for cells in parts))).run()
 
     buffer, asked = shared_memory.new_buffer(), set()
-    set_up_barrier(buffer, len(parts))
+    set_up_barriers(buffer, cores, len(parts))
     hosts = [BaseStations(batch, cells) for cells in parts]
     for host in hosts:
-        host.share(commons_on(shared_memory.SharedBuffer(os.open(buffer.path, os.O_RDWR))))
+        its = shared_memory.SharedBuffer(os.open(buffer.path, os.O_RDWR))
+        host.share(commons_on(its, cores))
     with ThreadPoolExecutor(len(parts)) as threads:
 
         def at_once(method, arguments):
@@ -101,8 +104,34 @@ def test_rounds_between_stations_give_the_bits_of_rounds_through_the_hub(
 
 
 @linux
+def test_stations_that_outnumber_the_cores_get_a_thread_on_each():
+    allowed, seen = os.sched_getaffinity(0), {}
+    assert cores_for(len(allowed)) == ()
+    commons = commons_on(shared_memory.new_buffer(), cores_for(len(allowed) + 1))
+    commons.on_tracks(lambda track: seen.update({track: os.sched_getaffinity(0)}))
+    assert seen == {track: {core} for track, core in enumerate(sorted(allowed))}
+    assert os.sched_getaffinity(0) == allowed
+
+
+@linux
+def test_a_failure_on_one_track_does_not_wait_for_the_others():
+    release, ended = threading.Event(), []
+
+    def work(track):
+        ended.append(1 / track if track == 0 else release.wait(60))
+
+    with pytest.raises(ZeroDivisionError):
+        commons_on(shared_memory.new_buffer(), (0, 0)).on_tracks(work)
+    assert not ended
+    release.set()
+
+
+@linux
 @pytest.mark.usefixtures("ray_session")
-def test_the_hub_notices_a_lost_station_for_which_the_others_wait():
+@pytest.mark.parametrize("cores", [(), (0, 1)])
+def test_the_hub_notices_a_lost_station_for_which_the_others_wait(cores, monkeypatch):
+    monkeypatch.setattr("cluster.actors.cores_for", lambda _: cores)
+
     class Doomed(BaseStation):
         def call(self, method, arguments):
             if method.__name__ == "settle_directly":
