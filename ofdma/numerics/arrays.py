@@ -7,7 +7,7 @@ from itertools import accumulate
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike, NDArray
 
 Array = NDArray[Any]
 Floats = NDArray[np.float64]
@@ -18,13 +18,13 @@ Flags = NDArray[np.bool_]
 
 CACHE_LINE = 64
 
-Layout = tuple[tuple[int, ...], type[np.generic]]
+Layout = tuple[tuple[int, ...], DTypeLike]
 """An array's shape and type."""
 
 
 def side_by_side(layouts: Sequence[Layout], memory_for: Callable[[int], Array]) -> list[Array]:
     """Arrays in one block of bytes. Each begins on a cache line: a vector across two is slow."""
-    *starts, end = _starts(*layouts)
+    *starts, end = _starts(*layouts)  # type: ignore[arg-type]
     memory = memory_for(end + CACHE_LINE)
     first = -memory.ctypes.data % CACHE_LINE
     return [
@@ -43,5 +43,5 @@ def zeros(*layouts: Layout) -> list[Array]:
     return side_by_side(layouts, lambda size: np.zeros(size, np.uint8))
 
 
-def empty(shape: tuple[int, ...], dtype: type[np.generic] = np.float64) -> Array:
+def empty(shape: tuple[int, ...], dtype: DTypeLike = np.float64) -> Array:
     return side_by_side([(shape, dtype)], lambda size: np.empty(size, np.uint8))[0]
