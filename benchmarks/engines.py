@@ -13,7 +13,7 @@ import ofdma
 from benchmarks.timing import row, seconds
 from benchmarks.watched import Watched, watch
 
-_RUNS, _DROPS, _WARM_DROPS = 5, 250_000, 40_000
+_RUNS, _DROPS, _WARM_DROPS = 5, 160_000, 40_000
 _BUSY = "import os\nos.sched_setaffinity(0, {min(os.sched_getaffinity(0))})\nwhile True: pass"
 
 

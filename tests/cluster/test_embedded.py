@@ -43,7 +43,7 @@ EAGER = """
 import sys
 if sys.orig_argv[1].endswith("ofdma-sweep"):
     from analysis.store.writer import Writer
-    Writer.flush_if_due = lambda self: self._number or self.flush()
+    Writer.flush_if_due = lambda self: any(self.folder.path.glob("shards/*.nc")) or self.flush()
 """
 
 

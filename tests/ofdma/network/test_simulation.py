@@ -8,7 +8,7 @@ import pytest
 from scipy import stats
 
 from ofdma import Scenario, run_drop, simulate, solve
-from ofdma.allocators.mwdg import allocator
+from ofdma.allocators.mwdg import counted_sets
 from ofdma.network import hub
 from ofdma.network.base_station import BaseStations
 from ofdma.network.batch import Batch, Job, Plan
@@ -81,8 +81,8 @@ def test_neither_company_in_a_batch_nor_the_hosting_of_cells_changes_a_bit(hosts
 
 
 def test_points_pay_only_for_what_differs(monkeypatch):
-    calls, assign = [], allocator.assign
-    monkeypatch.setattr(allocator, "assign", lambda problem: calls.append(1) or assign(problem))
+    calls, kernel = [], counted_sets.solve
+    monkeypatch.setattr(counted_sets, "solve", lambda *given: calls.append(1) or kernel(*given))
     values = [{"power": "uniform"}, {}, {"ipp_rounds": 2}, {"dpra_tolerance_db": 1}]
     batch = Batch((Job(tuple(Scenario(**one) for one in values), range(5)),), 1, 7)
     run_fused(batch)
