@@ -10,6 +10,7 @@ import sys
 import tempfile
 from functools import partial
 from pathlib import Path
+from statistics import median
 from typing import Any
 
 from benchmarks.timing import row, seconds
@@ -39,19 +40,16 @@ def drops(trees: list[dict[str, str]]) -> None:
         subprocess.Popen(command, stdin=pipe, stdout=pipe, text=True, env=env) for env in trees
     ]
     for name, work in WORK.items():
-        best, bits = [float("inf")] * 2, set()
-        for k, worker in [*enumerate(workers)] * 15:
+        times, bits = [], set()
+        for worker in workers * 41:
             assert worker.stdin
             assert worker.stdout
             print(json.dumps(work), file=worker.stdin, flush=True)
             took, digest = worker.stdout.readline().split()
-            best[k] = min(best[k], float(took))
+            times.append(float(took))
             bits.add(digest)
-        row(
-            name,
-            f"{best[1] / best[0]:.2f} x as fast",
-            "same bits" if len(bits) == 1 else "OTHER BITS",
-        )
+        ratio = median(theirs / ours for ours, theirs in zip(times[::2], times[1::2], strict=True))
+        row(name, f"{ratio:.2f} x as fast", "same bits" if len(bits) == 1 else "OTHER BITS")
     for worker in workers:
         worker.communicate()
 
