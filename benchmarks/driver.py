@@ -3,7 +3,7 @@
 python -m benchmarks.driver
 
 Ray, the pool and the folder are real. The stand-ins return the same drops again and again, and
-claim the time that a core would have taken. It fills about 25 GB of the temporary folder.
+claim the time that a core would have taken. It fills up to 30 GB of the temporary folder.
 """
 
 import tempfile

@@ -6,6 +6,7 @@ core idle in every round. They get one track for each core instead, on which the
 
 import ctypes
 import os
+import threading
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from contextlib import suppress
@@ -37,6 +38,7 @@ def commons_on(buffer: SharedBuffer, cores: Cores) -> Commons:
         Wait(("pthread_barrier_wait", ctypes.CDLL(None))),
         barriers,
         partial(_on_cores, cores) if cores else lambda work: work(0),
+        one_core=bool(cores),
     )
 
 
@@ -57,15 +59,24 @@ def _barriers(buffer: SharedBuffer, cores: Cores) -> Array:
 
 
 def _on_cores(cores: Cores, work: Callable[[int], None]) -> None:
-    """A failure is raised at once, since the other tracks may then wait for ever."""
+    """Once a track has ended, the others may leave their cores, which other programs may crowd."""
+    ids: list[int] = []
 
     def pinned(track: int) -> None:
-        with suppress(OSError):  # it is for speed alone, and holds for this thread only
-            os.sched_setaffinity(0, {cores[track]})
+        _move(0, {cores[track]})
+        ids.append(threading.get_native_id())
         work(track)
 
     threads = ThreadPoolExecutor(len(cores))
-    tracks = [threads.submit(pinned, track) for track in range(len(cores))]
-    threads.shutdown(wait=False)
-    for track in as_completed(tracks):
-        track.result()
+    try:
+        for track in as_completed([threads.submit(pinned, k) for k in range(len(cores))]):
+            track.result()
+            for thread in ids:
+                _move(thread, set(cores))
+    finally:
+        threads.shutdown(wait=False)  # after a failure, the others may wait for ever
+
+
+def _move(thread: int, cores: set[int]) -> None:
+    with suppress(OSError):  # it is for speed alone
+        os.sched_setaffinity(thread, cores)

@@ -23,6 +23,7 @@ class Commons(NamedTuple):
     wait: Callable[[Any], int]  # a `Wait`
     barriers: Array  # [track, byte]
     on_tracks: Callable[[Callable[[int], None]], None]  # calls work(track) on all at once
+    one_core: bool  # whether a track's threads share one
 
 
 ALONE = Commons(
@@ -30,6 +31,7 @@ ALONE = Commons(
     Wait(lambda _: 0),
     np.empty((1, 1), np.uint8),
     lambda work: work(0),
+    one_core=True,
 )
 """Stations that are the whole network wait for nobody."""
 

@@ -21,8 +21,11 @@ from ofdma.power.links import Links
 from ofdma.power.scheme import Station
 from ofdma.radio import signalling
 
-WINDOW_BYTES = 2**22
-"""What the stations of a track read in a turn. A smaller window would spend its time waiting."""
+WINDOW_BYTES = 2**20
+"""What a track on one core reads in a turn. It fits that core's own cache."""
+
+_WIDER = 8
+"""A track on several cores has several caches, and waits longer in each turn."""
 
 
 class Window(NamedTuple):
@@ -42,7 +45,8 @@ class Window(NamedTuple):
 def settle_in_window(station: Station, commons: Commons, runs: Ints) -> tuple[Ints, Flags]:
     """Each run's rounds, and whether it settled."""
     _, here, cells, prbs = station.links.gain.shape
-    rows = 1 if here == cells else max(1, WINDOW_BYTES // (cells * prbs * (4 * cells + 24)))
+    room = WINDOW_BYTES * (1 if commons.one_core else _WIDER)
+    rows = 1 if here == cells else max(1, room // (cells * prbs * (4 * cells + 24)))
     layouts = [((2, rows, cells, prbs), np.float64), ((2, cells, rows), np.bool_), ((2,), np.int64)]
     shared = side_by_side(layouts * len(commons.barriers), commons.memory)
     rounds, settled = np.zeros(len(runs), np.int64), np.empty(len(runs), np.bool_)

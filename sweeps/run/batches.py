@@ -18,7 +18,7 @@ _IDEAL_S = {"direct": 0.7, "shared memory": 4.0, "calls": 14.0}
 """By transport: how long a batch should compute, so that it outweighs its fixed costs."""
 
 _FIRST_COST = {"fused": 256.0, "cells": 2048.0}
-_FEW_WORKERS, _MOST_STRETCH = 16, 24
+_FEW_WORKERS, _MOST_STRETCH = 16, 48
 """More fused workers get longer batches, or the driver would spend its time dealing them out."""
 
 _ENCODED_DROPS = 10_000

@@ -67,7 +67,7 @@ def test_without_shared_memory_ray_calls_give_the_same_bits(monkeypatch):
 
 
 @linux
-@pytest.mark.parametrize("window_bytes", [1, 30_000, 2**23])
+@pytest.mark.parametrize("window_bytes", [1, 4_000, 30_000, 2**20])
 @pytest.mark.parametrize("prbs", [5, 24, 27])
 @pytest.mark.parametrize("cores", [(), (0, 1, 9999)])  # a missing core only costs speed
 def test_rounds_between_stations_give_the_bits_of_rounds_through_the_hub(
@@ -104,11 +104,20 @@ def test_rounds_between_stations_give_the_bits_of_rounds_through_the_hub(
 
 
 @linux
-def test_stations_that_outnumber_the_cores_get_a_thread_on_each():
+def test_stations_that_outnumber_the_cores_get_a_thread_on_each_until_one_is_done():
     allowed, seen = os.sched_getaffinity(0), {}
+    together = threading.Barrier(len(allowed))
+
+    def work(track):
+        seen[track] = os.sched_getaffinity(0)
+        together.wait(60)
+        deadline = time.monotonic() + 60
+        while track and os.sched_getaffinity(0) != allowed:
+            assert time.monotonic() < deadline
+            time.sleep(0.001)
+
     assert cores_for(len(allowed)) == ()
-    commons = commons_on(shared_memory.new_buffer(), cores_for(len(allowed) + 1))
-    commons.on_tracks(lambda track: seen.update({track: os.sched_getaffinity(0)}))
+    commons_on(shared_memory.new_buffer(), cores_for(len(allowed) + 1)).on_tracks(work)
     assert seen == {track: {core} for track, core in enumerate(sorted(allowed))}
     assert os.sched_getaffinity(0) == allowed
 
