@@ -1,4 +1,4 @@
-"""Every figure of the speed table in docs/performance.md: python -m benchmarks.speed."""
+"""The tables of speed and engines in docs/performance.md: python -m benchmarks.speed."""
 
 from benchmarks import engines, kernels, models, rivals
 
