@@ -194,7 +194,7 @@ def test_many_small_points_share_a_batch_and_every_drop_is_dealt_once():
     )
 
 
-@pytest.mark.parametrize(("slots", "size"), [(1, 2000), (16, 2000), (64, 8000), (5000, 48000)])
+@pytest.mark.parametrize(("slots", "size"), [(1, 2000), (16, 2000), (64, 8000), (5000, 96000)])
 def test_batches_settle_at_the_length_asked_for_and_grow_with_the_workers(slots, size):
     study = load_study({"drops": 10**9})
     batcher = batches.Batcher(study, dict.fromkeys(study.points, (range(10**9),)), "fused")
