@@ -9,7 +9,7 @@ import numpy as np
 
 from benchmarks.timing import row, seconds
 from ofdma import Scenario, conflict_graph, mwdg_on_graph
-from ofdma.allocators.dispatch import find
+from ofdma.allocators.built_in import built_in
 from ofdma.allocators.problem import Problem
 from ofdma.radio.channel import Channel
 from ofdma.radio.rates import rates_kbps
@@ -29,7 +29,7 @@ def _measure(users: int, prbs: int, on_graph: bool) -> list[float]:
         scenario, Channel(scenario, 1, range(7), len(drops)).draw(drops).gain, range(7), None
     )
     problem = Problem(rates, np.full(rates.shape[:3], 768.0), 2, 1, drops, range(7))
-    found = [min(seconds(partial(find("mwdg", {}), problem)) for _ in range(7))]
+    found = [min(seconds(partial(built_in("mwdg"), problem)) for _ in range(7))]
     if on_graph:
         graphs = [conflict_graph(cell, 768) for cell in rates.reshape(-1, users, prbs)]
         found.append(sum(seconds(partial(mwdg_on_graph, graph)) for graph in graphs))

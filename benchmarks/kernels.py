@@ -12,7 +12,7 @@ import numpy as np
 
 from benchmarks.timing import in_draws, row, seconds
 from ofdma import Scenario, limits
-from ofdma.allocators.dispatch import find
+from ofdma.allocators.built_in import built_in
 from ofdma.allocators.mwdg import counted_sets
 from ofdma.allocators.problem import Problem
 from ofdma.network.batch import Batch, Job
@@ -79,7 +79,7 @@ def allocators() -> None:
     table = rates.rates_kbps(Scenario(), gain, range(7), None)
     for size in (1, 2, 3):
         problem = Problem(table, np.full(table.shape[:3], 768.0), size, 1, range(300), range(7))
-        cost = in_draws({name: partial(find(name, {}), problem) for name in ("match", "mwdg")})
+        cost = in_draws({name: partial(built_in(name), problem) for name in ("match", "mwdg")})
         row(
             f"match over MWDG, the allocators alone, M = {size}",
             f"{cost['match'] / cost['mwdg']:.2f} x",

@@ -9,7 +9,8 @@ from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple
 
-from ofdma.own_code import Function, OwnCodeError
+from ofdma.errors import OwnCodeError
+from ofdma.function_names import Function
 
 MAX_BYTES = 256 * 2**20
 """Of all files of one function together."""
@@ -43,6 +44,7 @@ class Bundle:
     too_large: frozenset[Path] = frozenset()
     sends_home: bool = False
     launch: int = field(default_factory=time.time_ns)  # each launch imports afresh
+    fresh_import: int = 0  # any other number makes a worker import the function anew
     watched: bool = True  # whether reading a file that is not yet `used` raises FilesWantedError
 
     @cached_property

@@ -12,7 +12,7 @@ from cluster.fused import Worker
 from cluster.nodes import pinned
 from cluster.outcome import Finish, Outcome
 from ofdma.network.batch import Batch
-from ofdma.own_metrics import add_own_metrics
+from ofdma.observer import add_own_metrics
 
 MOST_ACTORS = 19
 """In a larger network an actor hosts several cells."""

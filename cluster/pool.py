@@ -17,8 +17,8 @@ from cluster.fused import Worker
 from cluster.nodes import Nodes
 from cluster.outcome import Finish, Outcome
 from cluster.shipping import Shipper
+from ofdma.errors import DropError
 from ofdma.network.batch import Batch
-from ofdma.own_code import OwnCodeError
 
 ATTEMPTS = 3
 _TICK_S = 0.1
@@ -227,7 +227,7 @@ class Pool:
             self._retire(slot)
             del self._failures[slot]
             return
-        if isinstance(cause, OwnCodeError):
+        if isinstance(cause, DropError):
             raise ClusterError(f"{cause}. It was running {attempt.work}") from None
         self._retire(slot)
         self._refresh()

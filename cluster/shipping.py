@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import ray
 
 from cluster.bundle import Bundle
+from ofdma.function_names import Function
 from ofdma.network.batch import Batch
-from ofdma.own_code import Function
 
 _fetched: dict[str, Bundle] = {}
 

@@ -23,7 +23,9 @@ from types import CodeType, ModuleType
 from typing import Any
 
 from cluster.bundle import MAX_BYTES, Bundle, FilesWantedError
-from ofdma.own_code import Function, OwnCodeError, failure, is_library
+from ofdma.errors import OwnCodeError
+from ofdma.function_names import Function
+from ofdma.own.blame import failure, is_library
 
 _workspaces: dict[str, "Workspace"] = {}
 _running: list["Workspace"] = []

@@ -6,11 +6,13 @@ Names load on first use, so that reading a spec does not wait for numba.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from ofdma.moved import keep_old_names
+
 if TYPE_CHECKING:
-    from ofdma.allocators.dispatch import allocate
+    from ofdma.allocation import allocate
     from ofdma.allocators.mwdg.graph import approximation_bound, conflict_graph, mwdg_on_graph
     from ofdma.drop import Drop, run_drop, solve
-    from ofdma.power.cell import Cell, batched
+    from ofdma.own.cell import Cell, batched
     from ofdma.scenario import Scenario
     from ofdma.simulation import simulate
 
@@ -29,13 +31,15 @@ __all__ = [
 ]
 
 _MODULES = {
-    "allocators.dispatch": ["allocate"],
+    "allocation": ["allocate"],
     "drop": ["Drop", "run_drop", "solve"],
     "allocators.mwdg.graph": ["approximation_bound", "conflict_graph", "mwdg_on_graph"],
-    "power.cell": ["Cell", "batched"],
+    "own.cell": ["Cell", "batched"],
     "scenario": ["Scenario"],
     "simulation": ["simulate"],
 }
+
+keep_old_names()
 
 
 def __getattr__(name: str) -> Any:

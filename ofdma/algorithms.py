@@ -4,7 +4,7 @@ import difflib
 from collections.abc import Collection
 from typing import NamedTuple
 
-from ofdma import own_code
+from ofdma.function_names import Named, is_name, named
 
 
 class Entry(NamedTuple):
@@ -29,14 +29,14 @@ ALLOCATORS = {
 
 
 SCHEMES = {
-    "uniform": "uniform:Uniform",
-    "dpra": "dpra:Dpra",
-    "paper": "paper_ipp:PaperIpp",
-    "protected": "protected_ipp:ProtectedIpp",
-    "joint": "joint:Joint",
-    "own": "own_scheme:OwnScheme",
+    "uniform": "power.uniform:Uniform",
+    "dpra": "power.dpra:Dpra",
+    "paper": "power.paper_ipp:PaperIpp",
+    "protected": "power.protected_ipp:ProtectedIpp",
+    "joint": "power.joint:Joint",
+    "own": "own.scheme:OwnScheme",
 }
-"""As module:class in ofdma.power."""
+"""As module:class in ofdma. The hub imports a scheme when a batch first needs it."""
 
 
 POWERS = ("dpra", "uniform")
@@ -44,10 +44,12 @@ POWERS = ("dpra", "uniform")
 
 def canonical_name(name: object, known: Collection[str] = ALLOCATORS) -> str:
     """A built-in name in lower case, or a user's module:function as given."""
-    if isinstance(name, own_code.Named) or callable(name):
-        return own_code.named(name) if callable(name) else name
+    if isinstance(name, Named):
+        return name
+    if callable(name):
+        return named(name)
     text = str(name).strip()
-    if own_code.is_name(text):
+    if is_name(text):
         return text
     if (plain := text.lower().replace("_", "-")) in known:
         return plain

@@ -1,71 +1,145 @@
-"""Settings that have no effect on a scenario's models, or that lie outside their range."""
+"""Settings that have no effect on a scenario, or that lie outside the range of its models.
+
+A launch prints these notes, and `simulate` gives them as warnings.
+"""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
-from ofdma.scenario import Scenario
+from ofdma.scenario import Scenario, names_of
 
-_GRID = "rings sectors wrap_around site_distance_m sector_bearing_deg"
-_LOG_DISTANCE = "pathloss_intercept_db pathloss_slope_db shadowing_correlation"
-_TR38901 = "carrier_ghz indoor_share high_loss_share in_car_share los"
+_GRID = ["rings", "sectors", "wrap_around", "site_distance_m", "sector_bearing_deg"]
+_LOG_DISTANCE = ["pathloss_intercept_db", "pathloss_slope_db", "shadowing_correlation"]
+_TR38901 = ["carrier_ghz", "indoor_share", "high_loss_share", "in_car_share", "los"]
+_PARABOLA = ["antenna_beamwidth_deg", "antenna_cap_db", "antenna_gain_dbi"]
+_COLUMN = ["antenna_elements", "downtilt_deg"]
 _SITE_HEIGHTS_M = {"uma": (25, 25), "umi": (10, 10), "rma": (10, 150)}
 
 
+class Idle(NamedTuple):
+    """Parameters that cannot affect a scenario."""
+
+    names: list[str]
+    reason: str
+
+
+class Range(NamedTuple):
+    name: str
+    values: list[float]
+    low: float
+    high: float
+
+
 def notes(scenario: Scenario) -> Iterator[str]:
-    s, changed = scenario, scenario.changes()
-    model, standard = f"propagation: {s.propagation}", s.propagation != "log-distance"
-    sectored = (
-        any(row.bearing_deg is not None for row in s.site_table.rows) if s.sites else s.sectors == 3
-    )
-    idle = [
-        (bool(s.sites), _GRID, "beside sites from a file"),
-        (standard, _LOG_DISTANCE + " shadowing_db" * (s.shadowing_db > 0), f"under {model}"),
-        (not standard, _TR38901, f"under {model}"),
-        (not standard and not s.has_column, "site_height_m user_height_m", f"under {model}"),
-        (s.propagation == "rma", "high_loss_share", f"under {model}"),
-        (
-            not sectored,
-            "sector_bearing_deg antenna antenna_elements downtilt_deg",
-            "with no sectors",
-        ),
-        (sectored and not s.has_column, "antenna_elements downtilt_deg", "on a parabolic antenna"),
-        (
-            s.has_column,
-            "antenna_beamwidth_deg antenna_cap_db antenna_gain_dbi",
-            "on TR 38.901's antenna",
-        ),
-        (s.fading != "rayleigh", "delay_spread_ns rician_k_db", f"under fading: {s.fading}"),
-        (s.fading == "none", "csi_correlation", "under fading: none"),
-        (s.sets_own_powers, "dpra_tolerance_db dpra_max_rounds", f"on {s.allocator}"),
-    ]
-    for applies, names, reason in idle:
-        yield from (
-            f"{name} has no effect {reason}."
-            for name in names.split()
-            if applies and name in changed
-        )
-    if standard:
-        yield from (
-            f"Warning: {text}, the range of TR 38.901 for {s.propagation}." for text in _beyond(s)
-        )
+    """One sentence for each thing that the user should know of a scenario."""
+    changed = scenario.changes()
+    for name, reason in idle_parameters(scenario).items():
+        if name in changed:
+            yield f"{name} has no effect {reason}."
+    if scenario.sites:
+        for caution in scenario.site_table.cautions:
+            yield f"Warning: {caution}"
+        if scenario.site_table.tilts_deg and not scenario.has_column:
+            yield "The sites' tilts have no effect on a parabolic antenna."
+    if scenario.propagation != "log-distance":
+        for text in _beyond_tr38901(scenario):
+            yield f"Warning: {text}, the range of TR 38.901 for {scenario.propagation}."
 
 
-def _beyond(s: Scenario) -> Iterator[str]:
-    rural = s.propagation == "rma"
-    heights = (
-        {row.height_m or s.site_height_m for row in s.site_table.rows}
-        if s.sites
-        else {s.site_height_m}
-    )
-    if s.sites:
-        reach = sum((high - low) ** 2 for low, high in s.site_table.area) ** 0.5
+def idle_parameters(scenario: Scenario) -> dict[str, str]:
+    """The parameters that cannot affect the scenario's results, each with the reason."""
+    reasons: dict[str, str] = {}
+    for topic in (_of_layout, _of_antennas, _of_propagation, _of_algorithms):
+        for names, reason in topic(scenario):
+            for name in names:
+                reasons.setdefault(name, reason)
+    return reasons
+
+
+def _of_layout(scenario: Scenario) -> Iterator[Idle]:
+    if scenario.sites:
+        rows = scenario.site_table.rows
+        yield Idle(_GRID, "beside sites from a file")
+        if all(row.power_dbm is not None for row in rows):
+            yield Idle(["tx_power_dbm"], "where every row of the sites has its power")
+        if all(row.height_m is not None for row in rows):
+            yield Idle(["site_height_m"], "where every row of the sites has its height")
+    if len(scenario.users_by_cell.split()) == scenario.cells:
+        yield Idle(["users_per_cell"], "where users_by_cell names every cell")
+
+
+def _of_antennas(scenario: Scenario) -> Iterator[Idle]:
+    if scenario.sites:
+        table = scenario.site_table
+        sectors = [k for k, row in enumerate(table.rows) if row.bearing_deg is not None]
+        if table.tilts_deg and all(table.tilts_deg[k] is not None for k in sectors):
+            yield Idle(["downtilt_deg"], "where every sector of the sites has its tilt")
+        has_sectors = bool(sectors)
     else:
-        reach = s.site_distance_m * ((1 if s.wrap_around else 2) * s.rings + 0.58)
-    for name, values, (low, high) in [
-        ("carrier_ghz", [s.carrier_ghz], (0.5, 30 if rural else 100)),
-        ("site_height_m", [h for h in heights if h != "auto"], _SITE_HEIGHTS_M[s.propagation]),
-        ("user_height_m", [s.user_height_m], (1, 10) if rural else (1.5, 22.5)),
-        ("min_distance_m", [s.min_distance_m], (10, 5000)),
-        ("the longest link in metres", [round(reach)], (10, 10_000 if rural else 5000)),
-    ]:
-        for value in [value for value in sorted(values) if not low <= value <= high][:1]:
-            yield f"{name} is {value:g}, outside {low:g}" + f" to {high:g}" * (high > low)
+        has_sectors = scenario.sectors == 3
+    if not has_sectors:
+        yield Idle(["sector_bearing_deg", "antenna", *_PARABOLA, *_COLUMN], "with no sectors")
+    elif scenario.has_column:
+        yield Idle(_PARABOLA, "on TR 38.901's antenna")
+        if scenario.antenna_elements == 1:
+            yield Idle(["downtilt_deg"], "on an antenna of one element")
+    else:
+        yield Idle(_COLUMN, "on a parabolic antenna")
+    if scenario.propagation == "log-distance" and not (has_sectors and scenario.has_column):
+        yield Idle(["site_height_m", "user_height_m"], "under propagation: log-distance")
+
+
+def _of_propagation(scenario: Scenario) -> Iterator[Idle]:
+    under_model = f"under propagation: {scenario.propagation}"
+    if scenario.propagation == "log-distance":
+        yield Idle(_TR38901, under_model)
+    else:
+        yield Idle(_LOG_DISTANCE, under_model)
+        if scenario.shadowing_db > 0:  # 0 switches the standard's shadowing off
+            yield Idle(["shadowing_db"], under_model)
+    if scenario.propagation == "rma":
+        yield Idle(["high_loss_share"], under_model)
+    if scenario.indoor_share == 0:
+        yield Idle(["high_loss_share"], "with no user indoors")
+    if scenario.indoor_share == 1:
+        yield Idle(["in_car_share"], "with no user outdoors")
+    if scenario.shadowing_db == 0:
+        yield Idle(["shadowing_correlation"], "with no shadowing")
+    if scenario.fading != "rayleigh":
+        yield Idle(["delay_spread_ns", "rician_k_db"], f"under fading: {scenario.fading}")
+    if scenario.fading == "none":
+        yield Idle(["csi_correlation"], "under fading: none")
+
+
+def _of_algorithms(scenario: Scenario) -> Iterator[Idle]:
+    if scenario.allocator != "ffr-b":
+        yield Idle(["ffr_edge_sinr_db", "ffr_power_ratio_db"], "on any allocator but ffr-b")
+    if scenario.sets_own_powers:
+        yield Idle(["dpra_tolerance_db", "dpra_max_rounds"], f"on {scenario.allocator}")
+    if scenario.power == "uniform":
+        yield Idle(names_of("dpra"), "under power: uniform")
+    if scenario.ipp_rounds == 1:
+        yield Idle(["ipp_mode"], "with ipp_rounds: 1")
+
+
+def _beyond_tr38901(scenario: Scenario) -> Iterator[str]:
+    rural = scenario.propagation == "rma"
+    if scenario.sites:
+        heights = {row.height_m or scenario.site_height_m for row in scenario.site_table.rows}
+        longest_m = sum((high - low) ** 2 for low, high in scenario.site_table.area) ** 0.5
+    else:
+        heights = {scenario.site_height_m}
+        rings_crossed = scenario.rings if scenario.wrap_around else 2 * scenario.rings
+        longest_m = scenario.site_distance_m * (rings_crossed + 0.58)
+    stated_heights = sorted(height for height in heights if height != "auto")
+    ranges = [
+        Range("carrier_ghz", [scenario.carrier_ghz], 0.5, 30 if rural else 100),
+        Range("site_height_m", stated_heights, *_SITE_HEIGHTS_M[scenario.propagation]),
+        Range("user_height_m", [scenario.user_height_m], *((1, 10) if rural else (1.5, 22.5))),
+        Range("min_distance_m", [scenario.min_distance_m], 10, 5000),
+        Range("the longest link in metres", [round(longest_m)], 10, 10_000 if rural else 5000),
+    ]
+    for name, values, low, high in ranges:
+        if outside := [value for value in values if not low <= value <= high]:
+            allowed = f"{low:g} to {high:g}" if high > low else f"{low:g}"
+            yield f"{name} is {outside[0]:g}, outside {allowed}"

@@ -1,6 +1,5 @@
 """One drop in full detail, on the model's channel or on the caller's gains."""
 
-import warnings
 from collections.abc import Callable, Mapping
 from copy import deepcopy
 from dataclasses import dataclass
@@ -11,22 +10,24 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ofdma import limits, own_code
-from ofdma.algorithms import canonical_name
-from ofdma.applicability import notes
+from ofdma import limits
+from ofdma.checks import checked
+from ofdma.function_names import Source
 from ofdma.network.base_station import BaseStations
 from ofdma.network.batch import Batch, Job
 from ofdma.network.hub import Hub
 from ofdma.network.metrics import DETAILS
 from ofdma.numerics.arrays import Array, Flags, Floats, Ints
-from ofdma.own_code import Source
+from ofdma.own.calling import caller_of
+from ofdma.own.metric import measure
+from ofdma.own.roles import METRIC
 from ofdma.radio.channel import Channel, Drawn
-from ofdma.radio.external_gains import check_gains, check_shape, fitted
+from ofdma.radio.external_gains import fit_drop
 from ofdma.radio.link_curves import on_curve
 from ofdma.radio.rates import targets_kbps
 from ofdma.radio.sites import cell_sites, site_images
 from ofdma.scenario import Scenario
-from ofdma.variables import VARIABLES, recorded
+from ofdma.variables import recorded
 
 
 @dataclass(frozen=True)
@@ -110,8 +111,9 @@ def solve(
     scenario : Scenario
         The gains' shape overrides its cells, users and PRBs.
     gain : array [cell, user, source_cell, prb]
-        Linear power gains. A user whose gains are all NaN is absent. One PRB is a large-scale gain,
-        to which the scenario's `prbs` and `fading` apply.
+        Linear power gains. A user whose gains are all NaN is absent, and so are the spare places in
+        the `gain` of the scenario's own `Drop`. One PRB is a large-scale gain, to which the
+        scenario's `prbs` and `fading` apply.
     seed, drop : int
         They set what is still random, such as RG's order, the mix of rates and lost messages.
     metrics : mapping
@@ -122,15 +124,7 @@ def solve(
     >>> solve(Scenario(max_prbs=1), [[[[1e-20, 1e-9]], [[1e-9, 1e-20]]]]).owner.tolist()
     [[1, 0]]
     """
-    if np.iscomplexobj(gain):
-        raise ValueError("gain is complex, but it must be a power gain: pass abs(h) ** 2")
-    table = np.array(gain, np.float64)
-    check_shape(table.shape)
-    scenario = fitted(scenario.changes(), table.shape)
-    padding = np.isnan(table).all(axis=(2, 3), keepdims=True)
-    check_gains(
-        np.where(padding & ~padding.all(), 0, table), ["cell", "user", "source_cell", "prb"]
-    )
+    scenario, table = fit_drop(scenario, gain)
     return replay(scenario, seed, drop, table, metrics=checked(scenario, metrics))
 
 
@@ -146,10 +140,11 @@ def replay(
     seed = limits.check_whole("seed", seed, 0, limits.MAX_SEED)
     drop = limits.check_whole("drop", drop, 0, limits.MAX_DROPS - 1)
     drops, cells = range(drop, drop + 1), range(scenario.cells)
-    job = Job((scenario,), drops, None if gain is None else gain[None].astype(np.float32))
+    scale = np.array(scenario.power_scale)[:, None]
+    job = Job((scenario,), drops, None if gain is None else (gain * scale)[None].astype(np.float32))
     batch = Batch((job,), seed, len(cells), own=own or {}, details=True)
     stations = BaseStations(batch, cells)
-    links, scale = stations.links, np.array(scenario.power_scale)[:, None]
+    links = stations.links
     history: list[list[float]] = []
 
     def watched(method: Callable[..., Any], arguments: tuple[Any, ...]) -> list[Any]:
@@ -169,8 +164,8 @@ def replay(
     )
     extra = {}
     for name, function_name in (metrics or {}).items():
-        with own_code.opened(function_name, batch.own) as function:
-            extra[name] = measured(function_name, function, deepcopy(found), seed, drop)
+        with caller_of(function_name, METRIC, batch.own, scenario.options, seed) as caller:
+            extra[name] = measure(caller, deepcopy(found), drop)
     found.metrics.update(extra)
     return found
 
@@ -238,38 +233,6 @@ def _fields(
         "metrics": {name: row[name].item() for name in recorded("drop")},
         "known_gain": known if scenario.is_stale else None,
     }
-
-
-def measured(name: str, function: own_code.Function, drop: Drop, seed: int, number: int) -> float:
-    """An own metric's value. NaN stands for none."""
-    own_code.seed_generators(seed, number, -1, 0)
-    try:
-        answer = own_code.with_options(function, drop.scenario.options, 1)(drop)
-    except (Exception, SystemExit) as error:
-        raise own_code.OwnCodeError(own_code.failure(name, error, f"in drop {number}")) from error
-    value = np.asarray(answer)
-    if value.shape or value.dtype.kind not in "biuf" or np.isinf(value):
-        got = f"shape {value.shape}" if value.shape else repr(answer)
-        raise own_code.OwnCodeError(
-            f"{name} gave {got} in drop {number}, but a metric is one finite number, or NaN"
-        )
-    return float(value)
-
-
-def checked(scenario: Scenario, metrics: Mapping[str, Any] | None) -> dict[str, str]:
-    """The names of the metrics' functions. Warns of idle settings, and refuses idle options."""
-    names = {key: canonical_name(function, ()) for key, function in (metrics or {}).items()}
-    for key in names.keys() & {*VARIABLES, *DETAILS}:
-        raise ValueError(f"{key} is a built-in variable. Give the metric another name")
-    unused = set(scenario.options)
-    for name in [*scenario.own_functions, *names.values()] if unused else ():
-        with own_code.opened(name, {}) as function:
-            unused -= own_code.declared(function, 3 if name is scenario.allocator else 1).keys()
-    if unused:
-        raise ValueError(f"no own function of the scenario declares the option {unused.pop()}")
-    for note in notes(scenario):
-        warnings.warn(note.removeprefix("Warning: "), stacklevel=3)
-    return names
 
 
 def _sinr(gain: Floats, power_w: Floats, noise_w: float) -> Floats:

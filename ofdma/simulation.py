@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 
 from ofdma import limits
-from ofdma.drop import checked
+from ofdma.checks import checked
 from ofdma.network.base_station import BaseStations
 from ofdma.network.batch import Batch, Job
 from ofdma.network.hub import Hub, direct
 from ofdma.network.metrics import Metrics
 from ofdma.numerics.commons import ALONE
-from ofdma.own_metrics import add_own_metrics
+from ofdma.observer import add_own_metrics
 from ofdma.scenario import Scenario
 from ofdma.variables import RECORDS
 

@@ -28,9 +28,9 @@ def imports_of(package):
 @pytest.mark.parametrize(
     ("package", "allowed"),
     [
-        ("ofdma", "numpy numba scipy networkx pydantic"),
+        ("ofdma", "numpy numba scipy networkx openpyxl pydantic"),
         ("cluster", "ofdma ray numpy psutil"),
-        ("analysis", "h5py h5netcdf xarray netCDF4 dask scipy matplotlib numpy pandas"),
+        ("analysis", "h5py xarray netCDF4 dask scipy matplotlib numpy pandas"),
     ],
 )
 def test_a_package_imports_only_what_its_job_needs(package, allowed):

@@ -1,6 +1,6 @@
 """Walking through a dataset one block at a time, so that memory does not grow with the drops."""
 
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable, Iterable, Iterator
 from itertools import pairwise, product
 
 import numpy as np
@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from analysis.errors import ResultsError, suggestion
-from analysis.store.shards import Array
+from analysis.store.hdf5 import Array
 
 WITHIN_POINT = ("drop", "cell", "user")
 
@@ -47,6 +47,16 @@ def point_table(dataset: xr.Dataset) -> pd.DataFrame:
         for name in index.names:
             table[name or dim] = index.get_level_values(name)
     return table
+
+
+def require_free(parameters: Iterable[str], columns: Iterable[str]) -> None:
+    """A launch refuses such options, but results from before 0.3 or from a merge may have one."""
+    if taken := set(parameters) & set(columns):
+        name = min(taken)
+        raise ResultsError(
+            f"the option `{name}` has the name of a column of this table. In Python, "
+            f"rename it first: dataset.rename({name}='my_{name}')"
+        )
 
 
 def blocks(*arrays: xr.DataArray) -> Iterator[tuple[Array, list[Array]]]:

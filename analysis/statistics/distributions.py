@@ -6,14 +6,15 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from analysis.errors import ResultsError
-from analysis.statistics.blocks import blocks, point_dims, point_table, variable
+from analysis.statistics.blocks import blocks, point_dims, point_table, require_free, variable
 from analysis.store.dataset import BLOCK_VALUES
-from analysis.store.shards import Array
+from analysis.store.hdf5 import Array
 
 _SIGN = np.uint64(1 << 63)
 
 
 def _long(table: pd.DataFrame, key: str, at: Array, name: str, values: Array) -> pd.DataFrame:
+    require_free(table.columns, [key, name])
     rows = table.loc[table.index.repeat(len(at))].reset_index(drop=True)
     return rows.assign(**{key: np.tile(at, len(table)), name: values.ravel()})
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from analysis.errors import ResultsError
-from analysis.store.shards import Array
+from analysis.store.hdf5 import Array
 
 
 def upper_tail(confidence: float) -> float:

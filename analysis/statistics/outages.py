@@ -6,6 +6,7 @@ import xarray as xr
 from scipy import special
 
 from analysis.errors import ResultsError
+from analysis.statistics.blocks import require_free
 from analysis.statistics.moments import upper_tail
 from analysis.statistics.summary import summarize, swept_columns
 
@@ -49,6 +50,7 @@ def outage(dataset: xr.Dataset, *, confidence: float = 0.95) -> pd.DataFrame:
     events = p * trials
     low = np.where(p == 0, 0, special.betaincinv(events, trials - events + 1, 1 - tail))
     high = np.where(p == 1, 1, special.betaincinv(events + 1, trials - events, tail))
+    require_free(swept_columns(means), ["outage", "outage_low", "outage_high"])
     table = means[[*swept_columns(means), "drops"]]
     return table.assign(outage=p, outage_low=low, outage_high=high)
 
@@ -93,4 +95,5 @@ def capacity(
         met = (curve[["outage", "outage_high", "outage_low"]] <= target).cummin()
         rows.append([*key, *(met.index[met[name]].max() for name in met), met["outage"].all()])
     names = ["capacity", "capacity_low", "capacity_high", "at_axis_end"]
+    require_free(others, names)
     return pd.DataFrame(rows, columns=[*others, *names])

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from analysis.errors import ResultsError
@@ -16,7 +17,7 @@ def select(dataset: xr.Dataset, where: Mapping[str, Sequence[Any]]) -> xr.Datase
     for name, given in where.items():
         table = point_table(dataset)
         if name in dataset.coords and name not in table.columns:  # fixed, or `cell`
-            table = table.iloc[:0, :0].assign(**{name: np.ravel(dataset[name].values)})
+            table = pd.DataFrame({name: np.ravel(dataset[name].values)})
         values = list(dict.fromkeys(swept_value(table, name, value) for value in given))
         if name in dataset.dims:
             dataset = dataset.sel({name: values})

@@ -10,15 +10,19 @@ import pandas as pd
 import xarray as xr
 
 from analysis.errors import ResultsError, suggestion
+from analysis.names import STATISTICS
+from analysis.spelling import spelled_like
 from analysis.statistics.blocks import (
     WITHIN_POINT,
     blocks,
     per_drop,
     point_dims,
     point_table,
+    require_free,
     variable,
 )
 from analysis.statistics.moments import Moments
+from analysis.store.hdf5 import Array
 
 
 def _moments(dataset: xr.Dataset, names: list[str]) -> list[Moments]:
@@ -45,10 +49,19 @@ def _names(dataset: xr.Dataset, metrics: str | Sequence[str] | None) -> list[str
 
 
 def _add_interval(table: pd.DataFrame, name: str, centre: str, of: Moments, level: float) -> None:
+    require_free(swept_columns(table), [f"{name}_{statistic}" for statistic in STATISTICS])
     mean, half = of.mean[table.index], of.half_width(level)[table.index]
     table[f"{name}_{centre}"], table[f"{name}_se"] = mean, of.se[table.index]
     table[f"{name}_low"], table[f"{name}_high"] = mean - half, mean + half
     table["drops"] = np.maximum(table["drops"], of.count[table.index])
+
+
+def _add_counts(table: pd.DataFrame, counts: Mapping[str, Array]) -> pd.DataFrame:
+    """Where a metric is missing in some drops, say how many its means rest on."""
+    for name, count in counts.items():
+        if (count[table.index] != table["drops"]).any():
+            table[f"{name}_drops"] = count[table.index]
+    return table.reset_index(drop=True)
 
 
 def summarize(
@@ -70,7 +83,8 @@ def summarize(
     -------
     pandas.DataFrame
         One row a point: swept parameters, `drops`, and <metric>_mean, _se, _low and _high, in the
-        metric's unit.
+        metric's unit. A metric that is missing in some drops also has <metric>_drops, the number
+        that its mean rests on.
 
     Examples
     --------
@@ -80,9 +94,11 @@ def summarize(
     """
     table = point_table(dataset).assign(drops=0)
     names = _names(dataset, metrics)
+    counts = {}
     for name, moments in zip(names, _moments(dataset, names), strict=True):
         _add_interval(table, name, "mean", moments, confidence)
-    return table.reset_index(drop=True)
+        counts[name] = moments.count
+    return _add_counts(table, counts)
 
 
 def compare(
@@ -110,7 +126,7 @@ def compare(
     -------
     pandas.DataFrame
         Swept parameters, `drops`, and <metric>_diff, _se, _low, _high and _pairing_gain: how many
-        times wider the interval would be on independent drops.
+        times wider the interval would be on independent drops. <metric>_drops is as in `summarize`.
 
     Examples
     --------
@@ -123,7 +139,10 @@ def compare(
     if not baseline:
         raise ResultsError("the baseline is empty. Give one like allocator=mwdg")
     where = pd.Series(table.index, pd.MultiIndex.from_frame(table))
-    partner = where.reindex(pd.MultiIndex.from_frame(table.assign(**baseline))).to_numpy()
+    at_baseline = table.copy()
+    for name, value in baseline.items():
+        at_baseline[name] = value
+    partner = where.reindex(pd.MultiIndex.from_frame(at_baseline)).to_numpy()
     paired = ~np.isnan(partner) & (partner != table.index)
     if not paired.any():
         raise ResultsError(f"no point has a partner that differs from it only by {baseline}")
@@ -131,6 +150,7 @@ def compare(
     partners[table.index[paired]] = partner[paired]
     table = table[paired].assign(drops=0)
 
+    counts = {}
     for name in _names(dataset, metrics):
         ours = variable(dataset, name)
         if "point" in ours.dims:
@@ -148,7 +168,8 @@ def compare(
         _add_interval(table, name, "diff", difference, confidence)
         gain = np.hypot(one.se, other.se) / np.where(difference.se > 0, difference.se, np.nan)
         table[f"{name}_pairing_gain"] = gain[table.index]
-    return table.reset_index(drop=True)
+        counts[name] = difference.count
+    return _add_counts(table, counts)
 
 
 def swept_value(table: pd.DataFrame, name: str, given: Any) -> Any:
@@ -156,14 +177,25 @@ def swept_value(table: pd.DataFrame, name: str, given: Any) -> Any:
     if name not in table.columns:
         raise ResultsError(f"`{name}` is not a swept parameter; {suggestion(name, table.columns)}")
     values = table[name].unique().tolist()
-    for value in values:
-        if value == given or str(value).lower() == str(given).lower():
-            return value
-        if pd.to_numeric(value, errors="coerce") == pd.to_numeric(given, errors="coerce"):
-            return value
+    found = spelled_like(given, values)
+    if len(found) > 1:
+        raise ResultsError(f"{name}={given} may mean {' or '.join(map(str, found))}. Spell it so")
+    if found:
+        return found[0]
     raise ResultsError(f"no point has {name}={given}; it takes {', '.join(map(str, values[:20]))}")
 
 
 def swept_columns(table: pd.DataFrame) -> list[str]:
     """The parameters of a table from this module: the columns before `drops`."""
     return list(table.columns[: table.columns.get_loc("drops")])
+
+
+def metrics_in(table: pd.DataFrame) -> list[str]:
+    """The metrics of a table from this module: each has a column <metric>_high."""
+    results = table.columns[table.columns.get_loc("drops") :]
+    return [column.removesuffix("_high") for column in results if column.endswith("_high")]
+
+
+def drops_of(table: pd.DataFrame, metric: str) -> pd.Series:
+    """By row: how many drops a metric's mean rests on."""
+    return table.get(f"{metric}_drops", table["drops"])

@@ -17,7 +17,8 @@ from analysis.errors import ResultsError
 from analysis.store import shards
 from analysis.store.exporting import open_exported
 from analysis.store.folder import Folder
-from analysis.store.shards import INNER_DIMS, Array
+from analysis.store.hdf5 import Array
+from analysis.store.shards import INNER_DIMS
 
 BLOCK_VALUES = 2**20
 _MOST_GRID_CELLS = 2**21
@@ -110,7 +111,13 @@ def dataset_of(folder: Folder, grid: bool | None = None) -> xr.Dataset:
         dataset[name].attrs.update(
             {key: about[key] for key in ("units", "long_name") if about[key]}
         )
+    dataset.encoding["inputs"] = list(map(str, folder.inputs()))
     return dataset
+
+
+def inputs_of(dataset: xr.Dataset) -> list[Path]:
+    """The files that a dataset's study reads, as far as they are known. No output replaces them."""
+    return list(map(Path, dataset.encoding.get("inputs", ())))
 
 
 def _as_text(value: Any) -> str:

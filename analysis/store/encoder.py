@@ -3,7 +3,8 @@
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
-from analysis.store.shards import Array, Encoded, Piece, encode
+from analysis.store.hdf5 import Array
+from analysis.store.shards import Encoded, Piece, encode
 
 Results = Sequence[Sequence[Mapping[str, Array]]]
 """By part and point."""

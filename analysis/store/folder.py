@@ -1,7 +1,9 @@
 """A results folder, for reading: which points it has, which drops of them, and their values."""
 
+import json
 from collections import ChainMap, defaultdict
 from collections.abc import Collection, Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -9,8 +11,9 @@ import numpy as np
 
 from analysis.errors import ResultsError
 from analysis.store import records, shards, spans
+from analysis.store.hdf5 import Array
 from analysis.store.records import Launch, Manifest
-from analysis.store.shards import INNER_DIMS, Array, Shard
+from analysis.store.shards import INNER_DIMS, Shard
 
 MANIFEST, LAUNCHES, SHARDS, DAMAGED = "manifest.json", "launches", "shards", "damaged"
 CODE = "code"
@@ -24,7 +27,9 @@ class Point(NamedTuple):
     wanted: int  # drops, according to the latest launch that has the point
 
 
-class Segment(NamedTuple):
+class Location(NamedTuple):
+    """Where some drops of a point are: in a shard, from a row on."""
+
     drops: range
     shard: Shard
     row: int
@@ -46,7 +51,7 @@ class Folder:
         self.sizes = {"cell": 1, "user": 1}
         self.damaged: list[Path] = []
         self._defaults: dict[str, Any] = {}
-        self._segments: dict[str, list[Segment]] = defaultdict(list)
+        self._segments: dict[str, list[Location]] = defaultdict(list)
         # Shards first: a launch's record is older than its shards, so none is met unexplained.
         for shard in sorted((self.path / SHARDS).glob("[!.]*.nc")):
             if shards.intact(shard):
@@ -56,10 +61,10 @@ class Folder:
         for launch in sorted((path / LAUNCHES).glob("[!.]*.json")):
             self.add_launch(records.read(launch, Launch))
 
-    def add_shard(self, shard: Shard, segments: list[tuple[str, range]]) -> None:
+    def add_shard(self, shard: Shard, segments: list[shards.Segment]) -> None:
         row = 0
         for point, drops in segments:
-            self._segments[point].append(Segment(drops, shard, row))
+            self._segments[point].append(Location(drops, shard, row))
             row += len(drops)
 
     def add_launch(self, launch: Launch) -> None:
@@ -119,6 +124,22 @@ class Folder:
         return {
             n: about for n, about in latest.items() if any(map(self.stored, self.points_using(n)))
         }
+
+    def inputs(self) -> set[Path]:
+        """The files that the launches have read, where they were then."""
+        paths = set()
+        for launch in self.launches:
+            paths.add(Path(launch.spec_name))
+            ways = list(launch.parameters.get("sites", {}).get("files", ()))
+            ways += [
+                launch.channel[key] for key in ("file", "from_results") if key in launch.channel
+            ]
+            paths.update(self.path / way for way in ways)
+        for index in (self.path / CODE).glob("*/index.json"):
+            with suppress(OSError, ValueError, KeyError):  # `inspect` says what is wrong with it
+                copy = json.loads(index.read_bytes())
+                paths.update(Path(copy["base"], file) for file in copy["files"])
+        return paths
 
     def inner_shape(self, name: str) -> tuple[int, ...]:
         return tuple(self.sizes[dim] for dim in INNER_DIMS[self.variables[name]["record"]])

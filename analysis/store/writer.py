@@ -22,7 +22,7 @@ FLUSH_S = 10.0
 FLUSH_BYTES = 2**25
 _THREADS = 4
 
-_Written = tuple[shards.Shard, list[tuple[str, range]]]
+_Written = tuple[shards.Shard, list[shards.Segment]]
 
 
 def require_usable(path: Path) -> None:

@@ -46,13 +46,14 @@
 
   function marksFor(x, free) {
     const source = data.baselines[baselineNames.indexOf(baseline.value)] ?? data;
-    const [means, halves] = source.values[metric.value];
+    const { means, halves, counts } = source.values[metric.value];
     const held = names.filter((name) => !free.includes(name));
     for (const name of names) fixed[name].parentNode.hidden = !held.includes(name);
     const marks = [];
     source.rows.forEach((row, k) => {
       if (!held.every((name) => labelOf(name, row) === fixed[name].value)) return;
-      const text = withInterval(means[k], halves[k], source !== data);
+      const fewer = counts && counts[k] > 0 && counts[k] < source.drops[k];
+      const text = withInterval(means[k], halves[k], source !== data) + (fewer ? ` (n=${counts[k].toLocaleString("en")})` : "");
       marks.push({ row, mean: means[k], half: halves[k], drops: source.drops[k], text });
     });
     return x ? marks.sort((a, b) => data.axes[x].codes[a.row] - data.axes[x].codes[b.row]) : marks;
@@ -113,9 +114,13 @@
       }
     });
     const cut = allPanels.length > panels.length || allCurves.length > curves.length;
+    const missing = marks.filter(({ mean }) => mean === null).length;
+    const offScale = scale.value === "log" ? marks.filter(({ mean }) => mean !== null && mean <= 0).length : 0;
     byId("remark").textContent = !marks.length
       ? "No point has these values, or none is left beside the baseline."
       : `${baseline.value ? "Paired differences" : "Means"} ± half the 95% interval.` +
+        (missing ? ` ${missing} of the ${marks.length} points have no value.` : "") +
+        (offScale ? ` ${offScale} of the ${marks.length} points are zero or less, which a log scale cannot show.` : "") +
         (cut ? ` Only the first ${panels.length} panels and ${curves.length} curves are drawn.` : "");
     const details = byId("shown").closest("details");
     details.ontoggle = () => details.open && tabulate(marks, free);

@@ -1,6 +1,7 @@
 """The part of the report in which a reader chooses the chart. It holds summaries, not drops."""
 
 import json
+import math
 from collections.abc import Iterator
 from contextlib import suppress
 from importlib.resources import files
@@ -10,8 +11,8 @@ import pandas as pd
 import xarray as xr
 
 from analysis.errors import ResultsError
-from analysis.statistics.summary import compare, swept_columns
-from analysis.views.plots import axis_label, numeric_axes
+from analysis.statistics.summary import compare, drops_of, metrics_in, swept_columns
+from analysis.views.curves import axis_label, numeric_axes
 from analysis.views.text_tables import label
 
 _MOST_NUMBERS, _MOST_VALUES_READ = 400_000, 1e9
@@ -19,20 +20,33 @@ _MOST_NUMBERS, _MOST_VALUES_READ = 400_000, 1e9
 
 
 def _numbers(table: pd.DataFrame, metrics: list[str], centre: str) -> dict[str, Any]:
-    def column(values: pd.Series) -> list[float | None]:
-        return [float(f"{value:.12g}") if abs(value) < float("inf") else None for value in values]
+    """By metric: each row's mean and half-width, and its drops if they are not the row's."""
 
-    return {
-        name: [column(middle := table[f"{name}_{centre}"]), column(table[f"{name}_high"] - middle)]
-        for name in metrics
-    }
+    def column(values: pd.Series) -> list[float | None]:
+        return [float(f"{value:.12g}") if math.isfinite(value) else None for value in values]
+
+    numbers = {}
+    for name in metrics:
+        means, counts = table[f"{name}_{centre}"], drops_of(table, name)
+        numbers[name] = {
+            "means": column(means),
+            "halves": column(table[f"{name}_high"] - means),
+            "counts": None if (counts == table["drops"]).all() else counts.tolist(),
+        }
+    return numbers
 
 
 def _baselines(
     dataset: xr.Dataset, summary: pd.DataFrame, metrics: list[str]
 ) -> Iterator[dict[str, Any]]:
-    """Words before numbers, and short axes before long ones, for as long as there is room."""
+    """The paired differences from as many baselines as there is room for.
+
+    The values of parameters that are words come first, and then those of the shortest axes.
+    """
     swept = swept_columns(summary)
+    if not swept:
+        return
+    points = pd.MultiIndex.from_frame(summary[swept])
     order = sorted(swept, key=lambda n: (summary[n].dtype.kind in "if", summary[n].nunique()))
     choices = [(name, value) for name in order for value in summary[name].unique().tolist()]
     room = min(
@@ -41,7 +55,7 @@ def _baselines(
     for name, value in choices[: min(24, max(1, int(room / len(metrics))))]:
         with suppress(ResultsError):
             table = compare(dataset, {name: value}, metrics)
-            rows = table[swept].merge(summary[swept].reset_index())["index"].tolist()
+            rows = points.get_indexer(pd.MultiIndex.from_frame(table[swept])).tolist()
             found = {
                 "rows": rows,
                 "drops": table["drops"].tolist(),
@@ -51,7 +65,7 @@ def _baselines(
 
 
 def explorer(dataset: xr.Dataset, summary: pd.DataFrame) -> str:
-    metrics = [column[:-5] for column in summary.columns if column.endswith("_high")]
+    metrics = metrics_in(summary)
     numeric = numeric_axes(summary)
     axes = {}
     for name in numeric + [n for n in swept_columns(summary) if n not in numeric]:

@@ -15,9 +15,12 @@ from analysis.errors import ResultsError
 from analysis.statistics.blocks import point_table
 from analysis.statistics.outages import outage
 from analysis.statistics.summary import compare, summarize, swept_columns
+from analysis.store.dataset import inputs_of
+from analysis.store.outputs import outputs_in
 from analysis.views import plots, style
+from analysis.views.curves import numeric_axes
 from analysis.views.explorer import explorer
-from analysis.views.text_tables import describe, headline, label, readable
+from analysis.views.text_tables import describe, headline, key_to, label, readable
 
 _MOST_ROWS = 300
 _CDF_DROPS = 20_000
@@ -47,7 +50,7 @@ def report(dataset: xr.Dataset, out: str | PathLike[str]) -> Path:
     dataset : xarray.Dataset
         From `open_results`, or a selection of one.
     out : path
-        A folder.
+        A folder. An earlier report in it is replaced, but no other file.
 
     Returns
     -------
@@ -62,7 +65,13 @@ def report(dataset: xr.Dataset, out: str | PathLike[str]) -> Path:
     'report/index.html'
     """
     folder = Path(out).expanduser()
-    folder.mkdir(parents=True, exist_ok=True)
+    with outputs_in(folder, inputs=inputs_of(dataset)) as scratch:
+        (scratch / "index.html").write_text(_page(dataset, scratch), encoding="utf-8")
+    return folder / "index.html"
+
+
+def _page(dataset: xr.Dataset, folder: Path) -> str:
+    """The page's HTML. Its figures and tables are also written to `folder`."""
     summary = summarize(dataset)
     sections = {
         "Completeness": _completeness(dataset, summary),
@@ -78,15 +87,12 @@ def report(dataset: xr.Dataset, out: str | PathLike[str]) -> Path:
     body = "\n".join(
         f'<h2 id="s{k}">{name}</h2>\n{html}' for k, (name, html) in enumerate(sections.items())
     )
-    page = folder / "index.html"
-    page.write_text(
+    return (
         f'<!doctype html>\n<html lang="en"><head><meta charset="utf-8"><title>{title}</title>'
         '<meta name="viewport" content="width=device-width, initial-scale=1">'
         f'<link rel="icon" href="data:,"><style>{_STYLE}</style></head>\n'
-        f"<body><h1>{title}</h1><nav>{links}</nav>\n{body}</body></html>\n",
-        encoding="utf-8",
+        f"<body><h1>{title}</h1><nav>{links}</nav>\n{body}</body></html>\n"
     )
-    return page
 
 
 def _paragraph(text: str) -> str:
@@ -95,8 +101,10 @@ def _paragraph(text: str) -> str:
 
 def _table(table: pd.DataFrame) -> str:
     html = table.head(_MOST_ROWS).to_html(index=False, border=0, escape=True)
-    more = _paragraph(f"The first {_MOST_ROWS} of {len(table):,} rows; the CSV file has all.")
-    return f'<div class="scroll">{html}</div>' + more * (len(table) > _MOST_ROWS)
+    html = f'<div class="scroll">{html}</div>'
+    if len(table) > _MOST_ROWS:
+        html += _paragraph(f"The first {_MOST_ROWS} of {len(table):,} rows; the CSV file has all.")
+    return html
 
 
 def _image(figure: Figure, folder: Path, name: str) -> str:
@@ -117,17 +125,19 @@ def _completeness(dataset: xr.Dataset, summary: pd.DataFrame) -> str:
         f"{'Unfinished' if short.any() else 'Finished'}: {summary['drops'].sum():,} of "
         f"{wanted.sum():,} drops; {(~short).sum():,} of {len(summary):,} points are complete."
     )
-    rows = summary[[*swept_columns(summary), "drops"]].assign(wanted=wanted)[short]
-    return html + (_table(rows.map(label)) if short.any() else "")
+    if short.any():
+        rows = summary[[*swept_columns(summary), "drops"]].assign(drops_wanted=wanted)
+        html += _table(rows[short].map(label))
+    return html
 
 
 def _curves(dataset: xr.Dataset, summary: pd.DataFrame, folder: Path) -> str:
-    axes = plots.numeric_axes(summary)
+    axes = numeric_axes(summary)
     main, others = next(iter(axes), None), axes[1:]
     wanted = [(name, main) for name in headline(dataset) if name in dataset]
     html = _paragraph("Means over drops, with 95% confidence bands or bars.")
     for metric, x in wanted + [(name, x) for name, _ in wanted[:1] for x in others[:4]]:
-        figure = plots.curves(dataset, summary, metric, x)
+        figure = plots.figure_of(dataset, summary, metric, x)
         html += _image(figure, folder, f"{metric}_by_{x or 'point'}")
     return html
 
@@ -146,15 +156,15 @@ def _baseline(dataset: xr.Dataset) -> dict[str, Any]:
     table = point_table(dataset)
     names = [name for name in table.columns if table[name].nunique() > 1]
     names.sort(key=lambda name: (name != "allocator", table[name].nunique()))
-    values = {name: table[name].tolist() for name in names[:1]}
-    return {name: "mwdg" if "mwdg" in its else its[0] for name, its in values.items()}
+    if not names:
+        return {}
+    values = table[names[0]].tolist()
+    return {names[0]: "mwdg" if "mwdg" in values else values[0]}
 
 
 def _comparisons(dataset: xr.Dataset, folder: Path) -> str:
-    baseline, metrics = (
-        _baseline(dataset),
-        [name for name in headline(dataset, 2) if name in dataset],
-    )
+    baseline = _baseline(dataset)
+    metrics = [name for name in headline(dataset, 2) if name in dataset]
     try:
         table = compare(dataset, baseline, metrics)
     except ResultsError:
@@ -162,16 +172,18 @@ def _comparisons(dataset: xr.Dataset, folder: Path) -> str:
     table.to_csv(folder / "comparison.csv", index=False)
     html = _paragraph(
         f"Each point less the one with {describe(baseline)}, on the same drops. In brackets: how "
-        "many times wider the 95% interval would be without the pairing."
+        f"many times wider the 95% interval would be without the pairing.{key_to(table)}"
     )
     for name in metrics[:1]:
-        html += _image(plots.curves(dataset, table, name, None, baseline), folder, f"{name}_paired")
+        html += _image(
+            plots.figure_of(dataset, table, name, None, baseline), folder, f"{name}_paired"
+        )
     return html + _table(readable(table))
 
 
 def _tables(dataset: xr.Dataset, summary: pd.DataFrame, folder: Path) -> str:
     summary.to_csv(folder / "summary.csv", index=False)
-    html = _paragraph("Mean ± half the 95% interval.") + _table(readable(summary))
+    html = _paragraph(f"Mean ± half the 95% interval.{key_to(summary)}") + _table(readable(summary))
     if {"dropped_users", "offered_users"} <= set(dataset):
         table = outage(dataset)
         table.to_csv(folder / "outage.csv", index=False)

@@ -36,6 +36,7 @@ _SETTINGS: Any = {
     "lines.markersize": 4.5,
     "figure.constrained_layout.use": True,
     "text.parse_math": False,  # labels hold text from specs
+    "text.usetex": False,
     "pdf.fonttype": 42,  # publishers refuse the default, Type 3
 }
 

@@ -11,22 +11,11 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from analysis.statistics.summary import swept_columns
+from analysis.statistics.summary import drops_of, metrics_in, swept_columns
+from analysis.views import latex
 
 WIDTH = 100
 HEADLINE = ["dropped_users", "prbs_per_user", "load_prbs", "tx_power_w"]
-_LATEX = str.maketrans(
-    {mark: f"\\{mark}" for mark in "&%$#_{}"}
-    | {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
-    | {
-        "<": r"\textless{}",
-        ">": r"\textgreater{}",
-        "|": r"\textbar{}",
-        "[": "{[}",
-        "*": "{*}",
-        "\n": " ",
-    }
-)
 
 
 def headline(dataset: xr.Dataset, count: int = 4) -> list[str]:
@@ -39,7 +28,9 @@ def label(value: Any) -> str:
     """A parameter's value as a spec would spell it."""
     if isinstance(value, bool):
         return str(value).lower()
-    return f"{value:.10g}" if isinstance(value, float) else str(value) or "none"
+    if isinstance(value, float):
+        return f"{value:.10g}"
+    return "none" if value is None or value == "" else str(value)
 
 
 def describe(values: dict[str, Any]) -> str:
@@ -51,7 +42,7 @@ def with_interval(mean: float, half: float, sign: str = "") -> str:
     if math.isnan(mean):
         return "-"
     if not half > 1e-12 * abs(mean):
-        return f"{mean:{sign}.4g}" + ("" if math.isnan(half) else " ± 0")
+        return f"{mean:{sign}.4g}" if math.isnan(half) else f"{mean:{sign}.4g} ± 0"
     decimals = max(0, 1 - math.floor(math.log10(half)))
     if decimals > 7:
         return f"{mean:{sign}.3e} ± {half:.1e}"
@@ -60,16 +51,32 @@ def with_interval(mean: float, half: float, sign: str = "") -> str:
 
 def readable(table: pd.DataFrame) -> pd.DataFrame:
     """A summary or comparison as text, with one `mean ± half-width` column a metric."""
-    text = table[swept_columns(table)].map(label).assign(drops=table["drops"].map("{:,}".format))
-    for name in (column[:-5] for column in table.columns if column.endswith("_high")):
-        paired = f"{name}_diff" in table.columns
+    text = table[swept_columns(table)].map(label)
+    text["drops"] = table["drops"].map("{:,}".format)
+    for name in metrics_in(table):
+        paired = f"{name}_pairing_gain" in table.columns
         centre = table[f"{name}_diff" if paired else f"{name}_mean"]
-        pairs = zip(centre, table[f"{name}_high"] - centre, strict=True)
-        text[name] = [with_interval(mean, half, "+" if paired else "") for mean, half in pairs]
-        if paired:
-            gains = table[f"{name}_pairing_gain"]
-            text[name] += ["" if math.isnan(gain) else f" ({gain:.1f}x)" for gain in gains]
+        halves = table[f"{name}_high"] - centre
+        gains = table[f"{name}_pairing_gain"] if paired else [math.nan] * len(table)
+        cells = []
+        rows = zip(centre, halves, gains, drops_of(table, name), table["drops"], strict=True)
+        for mean, half, gain, count, drops in rows:
+            cell = with_interval(mean, half, "+" if paired else "")
+            if not math.isnan(gain):
+                cell += f" ({gain:.1f}x)"
+            if 0 < count < drops:
+                cell += f" (n={count:,})"
+            cells.append(cell)
+        text[name] = cells
     return text
+
+
+def key_to(table: pd.DataFrame) -> str:
+    """The sentence that explains (n=...), if a table's text has that."""
+    for name in metrics_in(table):
+        if drops_of(table, name).between(0, table["drops"], inclusive="neither").any():
+            return " Where a metric is missing in some drops, n is how many its mean rests on."
+    return ""
 
 
 def as_text(table: pd.DataFrame, least: int = 2) -> str:
@@ -128,30 +135,16 @@ def _as_markdown(table: pd.DataFrame) -> str:
 def _as_latex(table: pd.DataFrame) -> str:
     """A tabular that needs no package."""
     swept = len(swept_columns(table))
-
-    def number(text: str) -> str:
-        text = re.sub(r"e([-+])0*(\d+)", lambda e: rf"\cdot 10^{{{int(e[1] + e[2])}}}", text)
-        text = text.replace("±", r"\pm").replace(",", "{,}").replace(" (", r"\ (")
-        return "--" if text == "-" else "$" + text.replace("x)", r"\times)") + "$"
-
-    rows = [[name.translate(_LATEX) for name in table.columns]]
-    rows += [
-        [*(c.translate(_LATEX) for c in row[:swept]), *map(number, row[swept:])]
-        for row in table.values
-    ]
-    head, *body = (" & ".join(row) + r" \\" for row in rows)
     sides = "l" * swept + "r" * (len(table.columns) - swept)
-    return "\n".join(
-        [
-            rf"\begin{{tabular}}{{{sides}}}",
-            r"\hline",
-            head,
-            r"\hline",
-            *body,
-            r"\hline",
-            r"\end{tabular}",
-        ]
-    )
+
+    def line(cells: Iterable[str]) -> str:
+        return " & ".join(cells) + r" \\"
+
+    lines = [rf"\begin{{tabular}}{{{sides}}}", r"\hline", line(map(latex.text, table.columns))]
+    lines.append(r"\hline")
+    for row in table.values:
+        lines.append(line([*map(latex.text, row[:swept]), *map(latex.number, row[swept:])]))
+    return "\n".join([*lines, r"\hline", r"\end{tabular}"])
 
 
 def render(table: pd.DataFrame, form: str, least: int = 2) -> str:
@@ -159,8 +152,11 @@ def render(table: pd.DataFrame, form: str, least: int = 2) -> str:
     if form == "csv":
         return str(table.to_csv(index=False)).rstrip("\n")
     if form == "json":
-        rows = table.astype(object).where(table.notna(), None).to_dict("records")
-        return json.dumps(rows, indent=1)
+        plain = table.astype(object).where(table.notna(), None)  # JSON has no NaN and no infinity
+        plain = plain.replace({math.inf: "inf", -math.inf: "-inf"})
+        return json.dumps(plain.to_dict("records"), indent=1)
     if form == "latex":
         return _as_latex(readable(table))
-    return _as_markdown(readable(table)) if form == "markdown" else as_text(readable(table), least)
+    if form == "markdown":
+        return _as_markdown(readable(table))
+    return as_text(readable(table), least)

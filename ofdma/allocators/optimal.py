@@ -16,7 +16,8 @@ from scipy.optimize import Bounds, LinearConstraint, linear_sum_assignment, linp
 
 from ofdma.allocators import match
 from ofdma.allocators.minimal_sets import Sets, empty_sets, list_sets
-from ofdma.allocators.problem import AllocatorError, Assignment, Problem
+from ofdma.allocators.problem import Assignment, Problem
+from ofdma.errors import AllocatorError
 from ofdma.numerics.arrays import Floats, Owners
 
 

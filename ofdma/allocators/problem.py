@@ -5,7 +5,6 @@ from typing import NamedTuple
 import numpy as np
 
 from ofdma.numerics.arrays import Floats, Gains, Ints, Owners
-from ofdma.own_code import OwnCodeError
 from ofdma.scenario import Scenario
 
 
@@ -29,7 +28,3 @@ class Assignment(NamedTuple):
     owner: Owners  # [drop, cell, prb]: a user or -1
     feedback_bytes: Ints | None = None  # [drop, cell]; None if users send their rates in full
     power: Floats | None = None  # [drop, cell, prb]; None for uniform power
-
-
-class AllocatorError(OwnCodeError):
-    """An allocator gave no valid answer."""

@@ -7,13 +7,17 @@ from typing import Any
 import numpy as np
 
 from ofdma import limits
-from ofdma.allocators.dispatch import find
+from ofdma.algorithms import ALLOCATORS
+from ofdma.allocators.built_in import built_in
 from ofdma.allocators.problem import Assignment, Problem
 from ofdma.network.backhaul import Backhaul
 from ofdma.network.batch import ACTOR_CHUNK_BYTES, CHUNK_BYTES, Batch, Job, Plan
 from ofdma.network.metrics import DETAILS
 from ofdma.numerics.arrays import Array, Flags, Floats, Ints
 from ofdma.numerics.commons import Commons
+from ofdma.own import allocator as own_allocator
+from ofdma.own.calling import caller_of
+from ofdma.own.roles import ALLOCATOR
 from ofdma.power.links import attach, empty_links, measure, served_links
 from ofdma.power.scheme import Chunk, writable
 from ofdma.radio import signalling
@@ -126,9 +130,22 @@ class BaseStations:
         """Run the scenario's allocator. Each user reports on `offered` PRBs."""
         scenario, batch, target = chunk.scenario, self.plan.batch, chunk.target_kbps
         ipp_round = int(self._allocations[chunk.runs.start]) + 1
-        where = (batch.seed, chunk.drops, self.cells, (scenario, chunk.gain), ipp_round)
-        assign = find(scenario.allocator, batch.own)
-        assignment = assign(Problem(rates, target, scenario.max_prbs, *where))
+        problem = Problem(
+            rates=rates,
+            target=target,
+            max_prbs=scenario.max_prbs,
+            seed=batch.seed,
+            drops=chunk.drops,
+            cells=self.cells,
+            network=(scenario, chunk.gain),
+            ipp_round=ipp_round,
+        )
+        name = scenario.allocator
+        if name in ALLOCATORS:
+            assignment = built_in(name)(problem)
+        else:
+            with caller_of(name, ALLOCATOR, batch.own, scenario.options, batch.seed) as caller:
+                assignment = own_allocator.assign(caller, problem)
         if assignment.feedback_bytes is None:
             in_full = signalling.NUMBER_BYTES * offered * np.isfinite(target).sum(axis=-1)
             return assignment._replace(feedback_bytes=in_full)

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
+from ofdma.function_names import Source
 from ofdma.numerics.arrays import Array, Gains, Ints
-from ofdma.own_code import Source
 from ofdma.scenario import Scenario, allocation_key, dpra_key
 
 CHUNK_BYTES = 2**21

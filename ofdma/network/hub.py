@@ -43,7 +43,7 @@ class Hub:
         results: list[list[Metrics]] = [[{} for _ in job.scenarios] for job in batch.jobs]
         for stage, schemes in enumerate(plan.stages()):
             for name, runs in schemes.items():
-                scheme: type[Scheme] = pkgutil.resolve_name(f"ofdma.power.{SCHEMES[name]}")
+                scheme: type[Scheme] = pkgutil.resolve_name(f"ofdma.{SCHEMES[name]}")
                 scheme.conduct(self, runs)
             due = [
                 (j, k, scenario)

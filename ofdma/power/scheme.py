@@ -12,9 +12,9 @@ from typing import Concatenate, NamedTuple, ParamSpec, Protocol, TypeVar
 import numpy as np
 
 from ofdma.allocators.problem import Assignment
+from ofdma.function_names import Source
 from ofdma.numerics.arrays import Array, Flags, Floats, Gains, Ints
 from ofdma.numerics.commons import Commons
-from ofdma.own_code import Source
 from ofdma.power.links import Links
 from ofdma.scenario import Scenario
 

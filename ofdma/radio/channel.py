@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ofdma.errors import DropError
 from ofdma.numerics.arrays import Flags, Floats, Gains, Ints, empty
-from ofdma.own_code import OwnCodeError
 from ofdma.radio.deployment import Deployment, Users, deploy_users, deployment_of, empty_scratch
 from ofdma.radio.multipath import Multipath, add_multipath, age_fading, multipath_of
 from ofdma.radio.placement import Propagation, UserBlock, empty_block, place_users, propagation_of
@@ -72,7 +72,7 @@ class Channel:
             return Drawn(*self._faded(drops, mean, joined), mean, place, None)
         deploy_users(self._net[0], *where, *self._net[1], joined, mean, place, self._paths)
         for d, c in np.argwhere(joined > self._users):
-            raise OwnCodeError(
+            raise DropError(
                 f"in drop {drops[d]}, {joined[d, c]} users join cell {self._cells[c]}, which has "
                 f"room for {self._users[c]}. Lower users_per_cell, or choose association: strongest"
             )

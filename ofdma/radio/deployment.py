@@ -33,7 +33,7 @@ from ofdma.radio.placement import (
     pattern_db,
     propagation_of,
 )
-from ofdma.radio.sites import cell_aims, cell_sites, site_heights_m
+from ofdma.radio.sites import cell_aims, cell_sites, cell_tilts_deg, site_heights_m
 from ofdma.radio.tr38901 import (
     LOG_DISTANCE,
     MODELS,
@@ -80,7 +80,7 @@ class Deployment(NamedTuple):
     shadowing: float  # 1, or 0 for none
     further_loss_db: float
     elements: int
-    tilt_deg: float
+    tilt_deg: Floats  # [cell]
 
 
 class Users(NamedTuple):
@@ -123,7 +123,7 @@ def deployment_of(scenario: Scenario) -> Deployment:
         shadowing=float(s.shadowing_db > 0),
         further_loss_db=s.penetration_loss_db,
         elements=s.antenna_elements,
-        tilt_deg=s.downtilt_deg,
+        tilt_deg=cell_tilts_deg(s),
     )
 
 
@@ -275,14 +275,18 @@ def _survey(
         for i in range(BLOCK):
             users.flat_m[i] = math.sqrt(offset[0, i] ** 2 + offset[1, i] ** 2)
         _propagate(net, seed, drop, first, site, block, users)
-        for i in range(BLOCK * net.has_column):
-            above_m = net.site_m[site] - users.height_m[i]
-            users.below_deg[i], users.column[i] = column(
-                net.elements, net.tilt_deg, users.flat_m[i], above_m
-            )
+        tilt_deg = np.nan  # for which `users.column` holds; a site's sectors mostly share it
         for cell in range(len(net.site)):
-            if net.site[cell] == site:
-                _radiate(net, cell, block, users)
+            if net.site[cell] != site:
+                continue
+            if net.has_column and net.tilt_deg[cell] != tilt_deg:
+                tilt_deg = net.tilt_deg[cell]
+                for i in range(BLOCK):
+                    above_m = net.site_m[site] - users.height_m[i]
+                    users.below_deg[i], users.column[i] = column(
+                        net.elements, tilt_deg, users.flat_m[i], above_m
+                    )
+            _radiate(net, cell, block, users)
 
 
 @step

@@ -1,12 +1,17 @@
-"""Checks on gains that come from outside the model."""
+"""Gains from outside the model: their checks, and the scenario that goes with their shape.
 
+`ofdma.solve` and the reader of channel files call this.
+"""
+
+import warnings
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ofdma import limits, parameter_tables
-from ofdma.numerics.arrays import Array
+from ofdma.numerics.arrays import Array, Floats
 from ofdma.scenario import DEFAULTS, ExternalScenario, Scenario
 
 MAX_GAIN = 1e30
@@ -41,11 +46,11 @@ def shaped(values: dict[str, Any], shape: tuple[int, ...]) -> dict[str, Any]:
 def fitted(values: dict[str, Any], shape: tuple[int, ...]) -> Scenario:
     """The scenario of these values on gains of this shape."""
     values = shaped(values, shape)
-    refused = ["sites"] + ["csi_correlation"] * (shape[3] > 1)
-    for name in (name for name in refused if values.get(name, DEFAULTS[name]) != DEFAULTS[name]):
-        raise ValueError(
-            f"{name} cannot apply to these gains, which come with their own sites and fading"
-        )
+    for name in ["sites", "csi_correlation"] if shape[3] > 1 else ["sites"]:
+        if values.get(name, DEFAULTS[name]) != DEFAULTS[name]:
+            raise ValueError(
+                f"{name} cannot apply to these gains, which come with their own sites and fading"
+            )
     if values.get("fading") == "tr38901" and shape[3] == 1:
         raise ValueError("fading: tr38901 needs each link's state, which gains from outside lack")
     grid = Scenario(**{name: values[name] for name in ("rings", "sectors") if name in values})
@@ -59,6 +64,46 @@ def fitted(values: dict[str, Any], shape: tuple[int, ...]) -> Scenario:
             f"gains have room for {shape[1]}"
         )
     return scenario
+
+
+def fit_drop(scenario: Scenario, gain: ArrayLike) -> tuple[Scenario, Floats]:
+    """The scenario on one drop's gains, and those gains checked, with NaN for absent users."""
+    if np.iscomplexobj(gain):
+        raise ValueError("gain is complex, but it must be a power gain: pass abs(h) ** 2")
+    table = np.ma.filled(np.ma.array(gain, np.float64, copy=True), np.nan)
+    check_shape(table.shape)
+    absent = np.asarray(np.isnan(table).all(axis=(2, 3)))
+    padding = absent & ~absent.all()
+    check_gains(
+        np.where(padding[..., None, None], 0, table), ["cell", "user", "source_cell", "prb"]
+    )
+    silent = (table == 0).all(axis=(2, 3))
+    if not _is_own_drop(scenario, table):
+        scenario = fitted(scenario.changes(), table.shape)
+    elif scenario.association == "best-server" or scenario.sites:
+        # Cells differ in their users, and `Drop.gain` fills up each cell's end with zeros.
+        at_end = np.logical_and.accumulate((silent | absent)[:, ::-1], axis=1)[:, ::-1]
+        table[at_end] = np.nan
+        silent &= ~at_end
+    if scenario.association != "best-server":
+        counts = np.array(scenario.user_counts(len(table)))
+        silent &= np.arange(table.shape[1]) < counts[:, None]
+    if silent.any():
+        warnings.warn(
+            f"{silent.sum()} users have a gain of 0 from every cell, and count as dropped. If they "
+            "are spare places, make their gains NaN.",
+            stacklevel=3,
+        )
+    return scenario, table
+
+
+def _is_own_drop(scenario: Scenario, gain: Floats) -> bool:
+    """Whether gains have the form of the scenario's own, so that it can stay as it is."""
+    shape = (scenario.cells, scenario.most_users, scenario.cells, scenario.prbs)
+    if gain.shape != shape or scenario.is_stale:
+        return False
+    has_users = any(scenario.user_counts(scenario.cells))
+    return has_users or not gain.any()
 
 
 def check_gains(gain: Array, dimensions: Sequence[str], first: int = 0) -> None:

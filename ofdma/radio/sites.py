@@ -67,6 +67,16 @@ def cell_aims(scenario: Scenario) -> Floats:
     return np.asarray(np.nan_to_num(aims).round(10))
 
 
+def cell_tilts_deg(scenario: Scenario) -> Floats:
+    """[cell]: the tilt in the site table, or else the scenario's."""
+    tilts = np.full(scenario.cells, scenario.downtilt_deg)
+    if scenario.sites:
+        for cell, tilt in enumerate(scenario.site_table.tilts_deg):
+            if tilt is not None:
+                tilts[cell] = tilt
+    return tilts
+
+
 def site_heights_m(scenario: Scenario) -> Floats:
     usual = {"umi": 10.0, "rma": 35.0}.get(scenario.propagation, 25.0)
     usual = usual if scenario.site_height_m == "auto" else scenario.site_height_m

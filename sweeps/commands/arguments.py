@@ -2,11 +2,14 @@
 
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
 from sweeps.errors import SpecError
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 
 class EngineName(StrEnum):
@@ -59,23 +62,33 @@ def parameter_keys(incomplete: str) -> list[str]:
     return [f"{name}=" for name in DEFAULTS if name.startswith(incomplete)]
 
 
-def assignments(texts: list[str] | None, option: str) -> dict[str, list[Any]]:
-    """The values of each KEY=VALUE, spelled as a dataset has them."""
+def assignments(
+    texts: list[str] | None, option: str, dataset: "xr.Dataset"
+) -> dict[str, list[Any]]:
+    """The values of each KEY=VALUE, spelled as the dataset has them."""
+    from analysis.spelling import spelled_like
     from ofdma.scenario import DEFAULTS
     from sweeps.spec.values import assignment, setting
 
     found: dict[str, list[Any]] = {}
-    for item in (assignment(text, option) for text in texts or ()):
+    for text in texts or ():
+        item, spelling = assignment(text, option), text.partition("=")[2].strip()
+        stored = dataset[item.key].values.ravel().tolist() if item.key in dataset.coords else []
         if item.key in DEFAULTS and item.key != "sites":
             values = setting(item).values
+        elif spelled_like(spelling, stored):  # one value, even if it is a list or has a comma
+            values = [spelling]
+        elif item.is_list:
+            values = [element.spelling() for element in item.elements()]
         else:
-            values = [one.text() for one in (item.elements() if item.is_list else [item])]
+            values = [item.spelling()]
         found.setdefault(item.key, []).extend(values)
     return found
 
 
-def single_values(texts: list[str] | None, option: str) -> dict[str, Any]:
-    found = assignments(texts, option)
-    for name in (name for name, values in found.items() if len(values) > 1):
-        raise SpecError(f"{option}: a baseline has one value of {name}")
+def single_values(texts: list[str] | None, option: str, dataset: "xr.Dataset") -> dict[str, Any]:
+    found = assignments(texts, option, dataset)
+    for name, values in found.items():
+        if len(values) > 1:
+            raise SpecError(f"{option}: a baseline has one value of {name}")
     return {name: values[0] for name, values in found.items()}

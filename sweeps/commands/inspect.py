@@ -30,8 +30,9 @@ def inspect(
     """Recompute one drop, check it against the stored result, and draw it."""
     from analysis.store.dataset import warn_of_damage
     from analysis.store.folder import Folder
+    from analysis.store.outputs import outputs_in
     from analysis.views.style import styled
-    from ofdma.own_code import OwnCodeError
+    from ofdma.errors import DropError
     from sweeps.replay.figure import draw_drop
     from sweeps.replay.recompute import account, recompute
     from sweeps.spec.channel_files.gains import save
@@ -42,17 +43,17 @@ def inspect(
     try:
         with redirect_stdout(sys.stderr):
             replayed = recompute(folder, drop, assignments or [], gains)
-    except OwnCodeError as error:
+    except DropError as error:
         print(f"Error: {error}.", file=sys.stderr)
         raise Exit(1) from None
     print(*account(replayed), sep="\n")
     if save_gains is not None:
         save(replayed.drop, replayed.number, save_gains)
         print(f"Gains: {save_gains}")
+    named = [] if out is None else [out.name]
     out = out or path / "inspect" / f"drop-{drop}-{replayed.drop.scenario.identity()[:6]}.png"
-    out.parent.mkdir(parents=True, exist_ok=True)
-    with styled():
-        draw_drop(replayed.drop, replayed.title).savefig(out, dpi=150)
+    with outputs_in(out.parent, named=named, inputs=folder.inputs()) as scratch, styled():
+        draw_drop(replayed.drop, replayed.title).savefig(scratch / out.name, dpi=150)
     print(f"Picture: {out}")
     if differences := replayed.differences():
         print(

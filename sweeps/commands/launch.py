@@ -46,7 +46,8 @@ def launch(
     options = Options(cluster, address, engine, workers, spread)
     items = [assignment(text) for text in assignments or ()]
     for key, text in [("drops", drops), ("seed", seed)]:
-        items += [] if text is None else [parse(text, f"--{key}", key, lines=False)]
+        if text is not None:
+            items.append(parse(text, f"--{key}", key, lines=False))
     with redirect_stdout(sys.stderr):  # a user's module may print when it is imported
         study = load_study(spec, items)
     out = out or study.default_folder
@@ -69,5 +70,9 @@ def launch(
     dataset = dataset_of(results)
     table = summarize(dataset, text_tables.headline(dataset))
     print(text_tables.render(table.head(_MOST_ROWS), "table"))
-    more = f"The first {_MOST_ROWS} of {len(table):,} points. " * (len(table) > _MOST_ROWS)
-    notice(f"{more}Means ± half the 95% interval. For figures: ofdma-sweep plot {out}, or report")
+    if len(table) > _MOST_ROWS:
+        notice(f"These are the first {_MOST_ROWS} of {len(table):,} points.")
+    notice(
+        f"Means ± half the 95% interval.{text_tables.key_to(table)} For figures: "
+        f"ofdma-sweep plot {out}, or report"
+    )

@@ -23,6 +23,11 @@ def _inches(width: str) -> float:
     return inches
 
 
+def _names(given: Axes) -> list[str]:
+    """From an option that may be repeated, or may have commas."""
+    return [name for text in given or () for name in text.split(",")]
+
+
 def plot(
     path: Results,
     y: Annotated[
@@ -50,24 +55,30 @@ def plot(
 ) -> None:
     """Draw one figure, also of a sweep that is still running."""
     from analysis import open_results
+    from analysis.store.dataset import inputs_of
+    from analysis.store.outputs import outputs_in
     from analysis.views.chart import Request, chart
     from analysis.views.style import styled
     from sweeps.commands.summary import chosen_points
 
+    named = [] if out is None else [out.name]
     out = out or Path(f"{y}.pdf")
-    if (kind := out.suffix.lower()) not in (".pdf", ".svg", ".png"):
+    kind = out.suffix.lower()
+    if kind not in (".pdf", ".svg", ".png"):
         raise SpecError(f"--out is {out}, but it must end in .pdf, .svg or .png")
-    by, panels = ([name for text in it or () for name in text.split(",")] for it in (by, panels))
-    base, wanted = single_values(baseline, "--baseline"), assignments(where, "--where")
-    dataset = chosen_points(open_results(path), wanted, base)
+    everything = open_results(path)
+    base = single_values(baseline, "--baseline", everything)
+    dataset = chosen_points(everything, assignments(where, "--where", everything), base)
     inches = _inches(width) if width else None
-    figure, table = chart(dataset, Request(y, x, by, panels, base, cdf, log, inches))
-    out.parent.mkdir(parents=True, exist_ok=True)
-    with styled():
-        figure.savefig(out, dpi=300, metadata={"CreationDate": None} if kind == ".pdf" else None)
+    request = Request(y, x, _names(by), _names(panels), base, cdf, log, inches)
+    figure, table = chart(dataset, request)
+    with outputs_in(out.parent, named=named, inputs=inputs_of(everything)) as scratch, styled():
+        metadata = {"CreationDate": None} if kind == ".pdf" else None
+        figure.savefig(scratch / out.name, dpi=300, metadata=metadata)
+        if csv:
+            table.to_csv(scratch / out.with_suffix(".csv").name, index=False)
     print(out)
     if csv:
-        table.to_csv(out.with_suffix(".csv"), index=False)
         print(out.with_suffix(".csv"))
     if "drops_done" in dataset.coords and (dataset["drops_done"] < dataset["drops_wanted"]).any():
         print("The sweep is unfinished, so this shows the drops stored so far.", file=sys.stderr)

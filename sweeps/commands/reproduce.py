@@ -19,6 +19,7 @@ def reproduce(
     workers: Workers = None,
 ) -> None:
     """Redraw the paper's figures, and test its claims against the data."""
+    from analysis.store.outputs import outputs_in
     from sweeps.paper import claims, figures, toy
     from sweeps.paper.data import gather
     from sweeps.paper.verdicts import as_markdown, as_text, judge
@@ -27,11 +28,12 @@ def reproduce(
 
     with redirect_stdout(sys.stderr):
         data = gather(out := lasting(out), drops, Options(cluster, address, engine, workers))
-    toy.write_figures(out)
-    figures.write_figures(data, out)
     table, ratios = judge(claims.CLAIMS, data), claims.weight_ratios(data)
-    table.to_csv(out / "claims.csv", index=False)
-    ratios.to_csv(out / "theorem2.csv", index=False)
-    (out / "claims.md").write_text(as_markdown(table, ratios), encoding="utf-8")
+    with outputs_in(out) as scratch:
+        toy.write_figures(scratch)
+        figures.write_figures(data, scratch)
+        table.to_csv(scratch / "claims.csv", index=False)
+        ratios.to_csv(scratch / "theorem2.csv", index=False)
+        (scratch / "claims.md").write_text(as_markdown(table, ratios), encoding="utf-8")
     print(as_text(table))
     print(f"Figures, their numbers and claims.md are in {out}.", file=sys.stderr)

@@ -1,6 +1,7 @@
 """`init`, `parameters` and `schema`: what it takes to write a spec."""
 
 import json
+import os
 import re
 import shlex
 import shutil
@@ -73,7 +74,7 @@ def init(
         print(f"Next: jupyter lab {shlex.quote(str(targets[spec]))}")
         return
     targets[spec].write_text(f"# yaml-language-server: $schema={_SCHEMA}\n{spec.read_text()}")
-    if not (folder / _SCHEMA).exists():
+    if not os.path.lexists(folder / _SCHEMA):
         (folder / _SCHEMA).write_text(_schema_text())
     print(f"Next: ofdma-sweep launch {shlex.quote(str(targets[spec]))}")
 

@@ -36,11 +36,13 @@ def summary(
     from analysis import open_results, summarize
     from analysis.views import text_tables
 
-    dataset = chosen_points(open_results(path), assignments(where, "--where"), {})
+    dataset = open_results(path)
+    dataset = chosen_points(dataset, assignments(where, "--where", dataset), {})
     shown = metrics or (None if form in (Form.csv, Form.json) else text_tables.headline(dataset))
-    print(text_tables.render(summarize(dataset, shown), form))
+    table = summarize(dataset, shown)
+    print(text_tables.render(table, form))
     if form is Form.table:
-        print("Means ± half the 95% interval.", file=sys.stderr)
+        print(f"Means ± half the 95% interval.{text_tables.key_to(table)}", file=sys.stderr)
 
 
 def compare(
@@ -56,13 +58,16 @@ def compare(
     import analysis
     from analysis.views import text_tables
 
-    values = single_values(baseline, "--baseline")
-    dataset = chosen_points(analysis.open_results(path), assignments(where, "--where"), values)
+    dataset = analysis.open_results(path)
+    values = single_values(baseline, "--baseline", dataset)
+    dataset = chosen_points(dataset, assignments(where, "--where", dataset), values)
     shown = metrics or (None if form in (Form.csv, Form.json) else text_tables.headline(dataset, 2))
-    print(text_tables.render(analysis.compare(dataset, values, shown), form))
+    table = analysis.compare(dataset, values, shown)
+    print(text_tables.render(table, form))
     if form is Form.table:
         print(
             f"Each point less {text_tables.describe(values)}, ± half the 95% interval.\n"
-            "In brackets: how many times tighter pairing made the interval.",
+            "In brackets: how many times tighter pairing made the interval."
+            + text_tables.key_to(table),
             file=sys.stderr,
         )

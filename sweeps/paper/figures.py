@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 from matplotlib.figure import Figure
 
-from analysis.views.plots import draw
+from analysis.views.curves import draw
 from analysis.views.style import ALLOCATORS, look, save, styled
 from sweeps.paper.data import Data, means
 from sweeps.paper.verdicts import ASSOCIATIONS

@@ -15,6 +15,9 @@ from ofdma.drop import Drop
 from ofdma.radio.sites import cell_aims
 from sweeps.replay.recompute import FATES, fates
 
+_MOST_RANGE_DB = 100
+"""A link that is all but switched off must not stretch the scales."""
+
 _LOOKS = {
     "served": {"marker": "o", "color": "#0072B2", "s": 10},
     "unusable": {"marker": "x", "color": "#D55E00", "s": 24},
@@ -39,7 +42,8 @@ def draw_drop(drop: Drop, title: str) -> Figure:
         axes.plot(values, color="#0072B2", marker="o" if len(values) < 30 else "")
         axes.set(xlabel="step (0 is the first allocation)", ylabel=name)
         axes.xaxis.set_major_locator(MaxNLocator(6, integer=True, min_n_ticks=1))
-    if drop.round_power_w.min() > 0 and len(drop.round_power_w) > 1:
+    lowest_shown_w = drop.round_power_w.max() / 10 ** (_MOST_RANGE_DB / 10)
+    if drop.round_power_w.min() > lowest_shown_w and len(drop.round_power_w) > 1:
         panels["P"].set_yscale("log")
         panels["P"].yaxis.set_major_formatter("{x:g}")
         panels["P"].yaxis.set_minor_formatter("")
@@ -95,9 +99,11 @@ def _grid(axes: Axes, drop: Drop) -> None:
     dbm = 30 + 10 * np.log10(np.where(drop.power_w > 0, drop.power_w, np.nan))
     uniform_dbm = 30 + 10 * np.log10(drop.scenario.uniform_power_w * max(drop.scenario.power_scale))
     top = max([uniform_dbm, *dbm[np.isfinite(dbm)]])
-    bottom = min([top - 10, *dbm[np.isfinite(dbm)]])
+    lowest = min([top - 10, *dbm[np.isfinite(dbm)]])
+    bottom = max(lowest, top - _MOST_RANGE_DB)
     image = axes.imshow(dbm, aspect="auto", cmap="viridis", vmin=bottom, vmax=top)
-    axes.figure.colorbar(image, ax=axes, label="power (dBm); white is off")
+    extend = "min" if lowest < bottom else "neither"
+    axes.figure.colorbar(image, ax=axes, label="power (dBm); white is off", extend=extend)
     numbered = drop.owner.shape[0] <= 21 and drop.owner.shape[1] <= 32
     for cell, prb in np.argwhere(drop.owner >= 0) if numbered else ():
         colour = "white" if dbm[cell, prb] < (top + bottom) / 2 else "black"

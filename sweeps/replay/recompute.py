@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -9,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from analysis.errors import ResultsError, suggestion
+from analysis.spelling import spelled_like
 from analysis.store.folder import Folder
 from analysis.store.writer import require_same_allocators
 from analysis.views.text_tables import describe, label
@@ -18,9 +20,12 @@ from ofdma.drop import Drop, replay
 from ofdma.scenario import DEFAULTS
 from ofdma.version import MODEL_VERSION
 from sweeps.errors import SpecError
+from sweeps.spec.channel_files.formats import open_file
 from sweeps.spec.channel_files.gains import GainFile
 from sweeps.spec.channel_files.parameters import check_file
+from sweeps.spec.document import Item
 from sweeps.spec.keys import ChannelFile, parameter
+from sweeps.spec.option_values import option_value
 from sweeps.spec.own_code import copies
 from sweeps.spec.own_code.gathering import gather
 from sweeps.spec.study import stored_scenario
@@ -97,19 +102,23 @@ def recompute(
 def _choose(folder: Folder, assignments: list[str]) -> tuple[dict[str, Any], dict[str, Any]]:
     """The one stored point that fits the assignments, with those laid over it."""
     chosen = {}
-    for item in map(assignment, assignments):
+    axes = folder.axes()
+    for text in assignments:
+        item = assignment(text)
         if item.key not in (*DEFAULTS, *folder.options()):
             raise item.error(
                 f"unknown parameter `{item.key}`; "
                 f"{suggestion(item.key, [*DEFAULTS, *folder.options()])}"
             )
-        if item.key == "sites" and item.text() in folder.axes().get("sites", ()):
-            chosen["sites"] = item.text()
-            continue
-        if (setting := parameter(item)).is_axis:
+        stored = axes.get(item.key) or [folder.fixed().get(item.key)]
+        if item.key not in DEFAULTS:
+            chosen[item.key] = _option_value(item, text, stored)
+        elif item.key == "sites" and item.is_scalar and item.text() in stored:
+            chosen[item.key] = item.text()
+        elif (setting := parameter(item)).is_axis:
             raise item.error("inspect takes one value")
-        chosen[item.key] = setting.values[0]
-    axes = folder.axes()
+        else:
+            chosen[item.key] = setting.values[0]
     known = {name: value for name, value in chosen.items() if value in axes.get(name, ())}
     points = [
         p.values for p in folder.points.values() if all(p.values[n] == v for n, v in known.items())
@@ -120,10 +129,19 @@ def _choose(folder: Folder, assignments: list[str]) -> tuple[dict[str, Any], dic
         name: list(dict.fromkeys(p[name] for p in points)) for name in axes if name not in chosen
     }
     if still := {name: values for name, values in options.items() if len(values) > 1}:
-        flags = (f"--set {name}={'|'.join(map(label, its[:8]))}" for name, its in still.items())
+        flags = (f"--set {name}={'|'.join(map(label, some[:8]))}" for name, some in still.items())
         raise SpecError(f"{len(points)} points fit. Choose one with {' '.join(flags)}")
     values = {**points[0], **chosen}
     return values, {name: values[name] for name in [*axes, *chosen]}
+
+
+def _option_value(item: Item, text: str, stored: list[Any]) -> Any:
+    """A stored value that is spelled so, or else a new one that is read like the stored ones."""
+    if spelled := spelled_like(text.partition("=")[2], stored):
+        return spelled[0]
+    if not item.is_scalar:
+        raise item.error("inspect takes one value")
+    return option_value(item, [value for value in stored if value is not None])
 
 
 def _gain_file(folder: Folder, values: dict[str, Any], named: Path | None) -> GainFile | None:
@@ -139,17 +157,38 @@ def _gain_file(folder: Folder, values: dict[str, Any], named: Path | None) -> Ga
         f"the file of gains, {named or old}, is not there. Say where it is with --gains FILE"
     )
     for path in filter(Path.is_file, dict.fromkeys(places)):
+        source = ChannelFile(path, str(folder.path), **channel)
         try:
-            check_file(file := GainFile(ChannelFile(path, str(folder.path), **channel)), values)
-            if file.identity == folder.manifest.channel:
+            if file := _reading_with(folder.manifest.channel, source, values):
                 return file
-            raise ResultsError(
+            problem = ResultsError(
                 f"{path} has changed since the results in {folder.path}. Name the original with "
                 "--gains FILE"
             )
-        except ValueError as error:
+        except SpecError as error:
             problem = error
     raise problem
+
+
+def _reading_with(identity: str, source: ChannelFile, values: dict[str, Any]) -> GainFile | None:
+    """The reading of a file that has the stored digest. Releases before 0.3 had other readings."""
+    refusal = None
+    try:
+        check_file(file := GainFile(source), values)
+        if file.identity == identity:
+            return file
+    except SpecError as error:
+        refusal = error
+    with suppress(OSError, ValueError):
+        for variable in open_file(source.path).variables:
+            with suppress(SpecError):
+                file = GainFile(source._replace(variable=variable), as_before=True)
+                check_file(file, values)
+                if file.identity == identity:
+                    return file
+    if refusal:
+        raise refusal
+    return None
 
 
 def _places_around(folder: Folder) -> list[Path]:

@@ -81,11 +81,40 @@ class Task:
         return f"drops {drops.start} to {drops.stop - 1} of {point}{more}"
 
 
+class Timing(NamedTuple):
+    seconds: float
+    cost: float
+
+
+class FixedCost:
+    """The seconds that a batch takes however small it is, as with a batched scheme's calls.
+
+    They are where a line through the quickest batch and the latest of another size meets the axis.
+    """
+
+    def __init__(self) -> None:
+        self.seconds: float | None = None  # until two sizes have been seen
+        self._quickest: Timing | None = None
+
+    def observe(self, cost: float, seconds: float) -> None:
+        latest = Timing(seconds, cost)
+        if self._quickest is None:
+            self._quickest = latest
+        small, large = sorted([self._quickest, latest], key=lambda timing: timing.cost)
+        self._quickest = min(self._quickest, latest)
+        if large.cost >= 1.4 * small.cost:
+            per_cost_s = max(0.0, large.seconds - small.seconds) / (large.cost - small.cost)
+            self.seconds = max(0.0, small.seconds - per_cost_s * small.cost)
+        if self.seconds is not None:
+            self.seconds = min(self.seconds, self._quickest.seconds)
+
+
 class _Queue:
     """The work of one kind, stripe by stripe, so that all points advance together."""
 
     def __init__(self, kind: Kind, families: list[PointGroup], budget: float) -> None:
         self.kind, self.budget, self.taken = kind, budget, 0.0
+        self.fixed_cost = FixedCost()
         self.total = sum(family.cost * sum(map(len, family.missing)) for family in families)
         self._stripes = _striped(families)
         self._held: deque[tuple[PointGroup, range]] = deque()
@@ -154,7 +183,17 @@ class Batcher:
     def learn(self, task: Task, seconds: float, transport: str) -> None:
         """Steps are bounded, because a first batch also pays for loading or compiling kernels."""
         cost, queue = _cost_of(task.parts), task.queue
-        ideal = cost * self._stretch / max(seconds / _IDEAL_S[transport], 1e-3)
+        fixed_s = 0.0
+        if queue.kind.interpreted:
+            queue.fixed_cost.observe(cost, seconds)
+            if queue.fixed_cost.seconds is None and all(len(d) == 1 for _, d in task.parts):
+                queue.budget = max(queue.budget, 2 * cost)  # a second size will tell
+                return
+            fixed_s = queue.fixed_cost.seconds or 0.0
+        # Beside its fixed cost a batch should compute for the ideal time, or for longer if that
+        # cost would otherwise be more than a fifth of it.
+        wanted_s = max(_IDEAL_S[transport] * self._stretch, 4 * fixed_s)
+        ideal = cost * wanted_s / max(seconds - fixed_s, 1e-3 * _IDEAL_S[transport])
         queue.budget = min(max(ideal, queue.budget / 2), max(queue.budget, 8 * cost))
 
     def _kind(self, scenario: Scenario) -> Kind:

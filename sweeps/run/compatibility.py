@@ -9,25 +9,88 @@ from analysis.store import spans
 from analysis.store.folder import Folder
 from analysis.store.shards import Piece
 from analysis.store.writer import Writer, require_same_allocators, require_same_metrics
+from ofdma.own.options import REQUIRED, Signature
 from ofdma.scenario import DEFAULTS
-from sweeps.spec.own_options import is_plain
-from sweeps.spec.study import Study
+from ofdma.site_table.table import READING
+from sweeps.spec.option_values import stored_form
+from sweeps.spec.own_options import default_of, refuse_lookalikes
+from sweeps.spec.study import Study, stored_option
 
 _BLOCK = 2**12
 
 
 def fit(study: Study, folder: Folder) -> None:
     """Refuse a folder whose results the study would contradict, and take on its points' ids."""
+    if study.gains is not None:
+        study.gains.refuse_earlier_reading(folder.manifest.channel, folder.path)
     folder.manifest.require_same(study.manifest(), str(folder.path), study.spec.name)
     for name, old in folder.own_allocators().items():
         if name in study.own:
             study.own[name].recall(old)
     require_same_allocators(folder, study.sources())
     require_same_metrics(folder, study.variables)
+    _refuse_reread_sites(study, folder)
     _fit_options(study, folder)
+    defaults = DEFAULTS | {name: stored_form(one) for name, one in study.option_defaults.items()}
+    if folder.points:
+        _require_old_values(study, folder, defaults)
+    if study.option_defaults:
+        _take_on_points(study, folder, defaults)
+
+
+def _refuse_reread_sites(study: Study, folder: Folder) -> None:
+    """A table that is read differently has another digest, and would pass for a new point."""
+    now = {str(table) for table in study.site_tables()}
+    stored = {about.values.get("sites") for about in folder.points.values()}
+    new_by_file = {name.rpartition("-")[0]: name for name in now - stored}
+    for launch in folder.launches:
+        about = launch.parameters.get("sites", {})
+        if about.get("reading") == READING:
+            continue
+        for old in about.get("tables", {}).keys() - now:
+            if new := new_by_file.get(old.rpartition("-")[0]):
+                raise ResultsError(
+                    f"{folder.path} has the sites {old} from an earlier release, and "
+                    f"{study.spec.name} now gives {new}. Either the file has changed, or this "
+                    "release reads it differently (--dry-run with a new --out shows how). The "
+                    "results still open, but new drops need another folder (--out)"
+                )
+
+
+def _fit_options(study: Study, folder: Folder) -> None:
+    """Points from before an option was stated ran with their function's default."""
+    if left_out := folder.options() - study.option_defaults.keys():
+        raise ResultsError(
+            f"{folder.path} has the option {min(left_out)}, which {study.spec.name} leaves out. "
+            "State it, or use another folder (--out)"
+        )
+    unknown = Signature({}, has_keywords=True)  # of a function that has left the study
+    earlier = [
+        study.own[function].signature if function in study.own else unknown
+        for function in folder.own_allocators()
+    ]
+    for name in study.option_defaults:
+        if name in folder.variables:
+            raise ResultsError(f"{name} is a metric in {folder.path}. Give the option another name")
+        if name in folder.parameters:
+            default = stored_option(folder, name, folder.parameters[name]["default"])
+        elif any(signature.takes(name) for signature in earlier):
+            default = default_of(name, earlier)
+        else:
+            continue
+        if default is REQUIRED:
+            raise ResultsError(
+                f"the results in {folder.path} have no one known value of the new option {name}. "
+                "Keep their functions in the study, or use another folder (--out)"
+            )
+        study.option_defaults[name] = default
+
+
+def _require_old_values(study: Study, folder: Folder, defaults: dict[str, Any]) -> None:
+    """A parameter that is fixed in the folder must keep that value among its new ones."""
     axes, fixed = folder.axes(), folder.fixed()
     values = [study.values(point) for point in study.points]
-    for name, default in (DEFAULTS | study.option_defaults).items() if folder.points else ():
+    for name, default in defaults.items():
         old = fixed.get(name, default)
         new = list(dict.fromkeys(one[name] for one in values))
         if name not in axes and old not in new:
@@ -36,41 +99,32 @@ def fit(study: Study, folder: Folder) -> None:
                 f"in {folder.path}. To keep both, make it an axis that includes {old!r}; or "
                 "use another folder (--out)"
             )
-    if study.option_defaults:
-        defaults = DEFAULTS | study.option_defaults
-        known = {
-            tuple(about.values.get(name, default) for name, default in defaults.items()): point
-            for point, about in folder.points.items()
-        }
-        ids = [
-            known.get(tuple(one[n] for n in defaults), p)
-            for p, one in zip(study.points, values, strict=True)
-        ]
-        renamed = dict(zip(ids, study.points.values(), strict=True))
-        study.points.clear()
-        study.points.update(renamed)
+        if name in study.option_defaults:
+            before = [stored_option(folder, name, one) for one in axes.get(name, [old])]
+            now = [scenario.options[name] for scenario in study.points.values()]
+            refuse_lookalikes(name, [*before, *now], f"{study.spec.name} and {folder.path}")
 
 
-def _fit_options(study: Study, folder: Folder) -> None:
-    """Points from before an option was stated ran with their function's default."""
-    for name in folder.options() - study.option_defaults.keys():
-        raise ResultsError(
-            f"{folder.path} has the option {name}, which {study.spec.name} leaves out. State it, "
-            "or use another folder (--out)"
-        )
-    earlier = list(folder.own_allocators())
-    for name in study.option_defaults:
-        if name in folder.parameters:
-            study.option_defaults[name] = folder.parameters[name]["default"]
+def _take_on_points(study: Study, folder: Folder, defaults: dict[str, Any]) -> None:
+    """A point that the folder has keeps its id, and its options keep their types: 1.0 is not 1."""
+    known = {
+        tuple(about.values.get(name, default) for name, default in defaults.items()): point
+        for point, about in folder.points.items()
+    }
+    points = {}
+    for point, scenario in study.points.items():
+        values = study.values(point)
+        old_id = known.get(tuple(values[name] for name in defaults))
+        if old_id is None:
+            points[point] = scenario
             continue
-        takes = [study.own[one].takes if one in study.own else {name: ...} for one in earlier]
-        defaults: list[Any] = [its[name] for its in takes if name in its]
-        if not all(is_plain(one) and one == defaults[0] for one in defaults):
-            raise ResultsError(
-                f"the results in {folder.path} have no one known value of the new option {name}. "
-                "Keep their functions in the study, or use another folder (--out)"
-            )
-        study.option_defaults[name] = next(iter(defaults), study.option_defaults[name])
+        stored = folder.points[old_id].values
+        options = dict(scenario.options)
+        for name in folder.options():
+            options[name] = stored_option(folder, name, stored[name])
+        points[old_id] = scenario.model_copy(update={"options": options})
+    study.points.clear()
+    study.points.update(points)
 
 
 def lost_metrics(study: Study, folder: Folder) -> Iterator[str]:
@@ -82,8 +136,9 @@ def lost_metrics(study: Study, folder: Folder) -> Iterator[str]:
 def copy_unaffected(study: Study, writer: Writer, missing: dict[str, list[range]]) -> None:
     """Points that differ only in options that cannot affect them have the same results."""
     twins: dict[Hashable, list[str]] = defaultdict(list)
-    for point, scenario in study.points.items() if study.option_defaults else ():
-        twins[study.essence(scenario)].append(point)
+    if study.option_defaults:
+        for point in study.points:
+            twins[study.effective_values(point)].append(point)
     folder, names = writer.folder, list(study.variables)
     for points in twins.values():
         source = max(points, key=folder.done)

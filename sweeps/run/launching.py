@@ -15,10 +15,11 @@ from cluster import jobs
 from cluster.outcome import Outcome
 from ofdma.network.batch import Batch
 from sweeps.errors import SpecError
-from sweeps.run import compatibility, libraries
+from sweeps.run import compatibility, independence, libraries
 from sweeps.run.batches import Batcher, Task
 from sweeps.run.missing_drops import MissingDrops
 from sweeps.run.options import Options
+from sweeps.run.preview import preview
 from sweeps.run.progress import Progress, in_notebook, notice
 from sweeps.run.recheck import Sample, recheck, samples_of
 from sweeps.run.signals import StopRequest
@@ -27,7 +28,7 @@ from sweeps.spec.own_code import copies
 from sweeps.spec.study import Study, load_study, stored_scenario
 
 if TYPE_CHECKING:
-    import xarray as xr
+    from cluster.pool import Pool
 
 
 def launch(
@@ -43,7 +44,8 @@ def launch(
     seed: int | None = None,
     set: Mapping[str, Any] | None = None,
     quiet: bool = False,
-) -> "xr.Dataset":
+    dry_run: bool = False,
+) -> Any:
     """Run a sweep, or what is still missing of it, as `ofdma-sweep launch` does.
 
     A bad spec, or a folder that it does not fit, raises ValueError. If this process is connected to
@@ -63,11 +65,13 @@ def launch(
         These override the spec. A list in `set` is an axis.
     quiet : bool
         Show no progress.
+    dry_run : bool
+        Only print what would run, and how the study's files are understood.
 
     Returns
     -------
     xarray.Dataset
-        As from `analysis.open_results`.
+        As from `analysis.open_results`; None after a dry run.
 
     Examples
     --------
@@ -81,7 +85,11 @@ def launch(
     if len(stated) < sum(value is not None for _, value in given):
         raise SpecError("drops or seed is given twice, as an argument and in `set`")
     study = load_study(spec, stated)
-    folder = lasting(study.default_folder if out is None else Path(out).expanduser())
+    folder = study.default_folder if out is None else Path(out).expanduser()
+    if dry_run:
+        print(*preview(study, folder), sep="\n")
+        return None
+    folder = lasting(folder)
     try:
         results = run(study, folder, options)
     except KeyboardInterrupt as stop:
@@ -162,6 +170,29 @@ def _recheck_own_code(study: Study, folder: Folder) -> None:
     recheck(folder, samples, batch_of, notice)
 
 
+def _check_independence(
+    study: Study, folder: Folder, pool: "Pool", stop: StopRequest, progress: Progress
+) -> None:
+    from cluster.background import Background
+
+    trials = independence.trials_for(study, folder)
+    if not trials:
+        return
+    waiting = iter(trials)
+    results = Background(pool.run(lambda slots: next(waiting, None)))
+    try:
+        for done in results:
+            if done is not None:
+                trial, outcome = done
+                trial.results = outcome.results[0][0]
+            progress.advance(0)
+            stop.check()
+    finally:
+        results.stop()
+    for text in independence.warnings_of(trials):
+        notice(text)
+
+
 def _compute(
     study: Study, needs: MissingDrops, writer: Writer, options: Options, stop: StopRequest
 ) -> None:
@@ -212,6 +243,7 @@ def _compute(
         )
         stack.callback(briefly, pool.close)
         stop.listen()
+        _check_independence(study, writer.folder, pool, stop, progress)
         while missing := needs.missing():
             progress.total += sum(len(gap) for gaps in missing.values() for gap in gaps)
             results = Background(finished(Batcher(study, missing, engine)))

@@ -6,9 +6,11 @@ from pathlib import Path
 
 from rich.filesize import decimal
 
+from ofdma.site_table import Row, SiteTable
 from sweeps.spec.study import Study
 
 _LISTED = 200
+_WIDTHS = (6, 9, 6, 13, 13, 13, 11, 11, 10)
 
 _BYTES = {"drop": 28, "cell": 16, "user": 9}
 """On disk for each drop, cell and user recorded, as measured on the paper's scenario."""
@@ -30,6 +32,8 @@ def preview(study: Study, out: Path) -> Iterator[str]:
         from sweeps.spec.channel_files.parameters import describe
 
         yield from describe(study.gains, next(iter(study.points.values())))
+    for table in study.site_tables():
+        yield from _listing(table)
     for point in list(study.points)[:_LISTED]:
         yield f"{left[point]:>12,} drops to run: {study.describe(point)}"
     if len(study.points) > _LISTED:
@@ -49,3 +53,20 @@ def preview(study: Study, out: Path) -> Iterator[str]:
         f"{most}{points * study.drops:,} drops, {sum(left.values()):,} of them still to run."
     )
     yield f"Disk needed: about {decimal(size)} in {out}, where {decimal(free)} are free."
+
+
+def _listing(table: SiteTable) -> Iterator[str]:
+    """A site table as the model has it. A dash stands for the scenario's value, or no bearing."""
+
+    def line(*cells: float | str | None) -> str:
+        texts = (
+            "-" if one is None else f"{one:.9g}" if type(one) is float else one for one in cells
+        )
+        return "".join(f"{text:>{width}}" for text, width in zip(texts, _WIDTHS, strict=True))
+
+    yield f"Sites: {table.file}"
+    yield line("cell", "line", "site", *Row._fields, "tilt_deg")
+    places = list(dict.fromkeys((row.x_m, row.y_m) for row in table.rows))
+    for cell, row in enumerate(table.rows):
+        tilt_deg = table.tilts_deg[cell] if table.tilts_deg else None
+        yield line(cell, table.lines[cell], places.index((row.x_m, row.y_m)), *row, tilt_deg)

@@ -16,7 +16,7 @@ import numpy as np
 
 from analysis.errors import ResultsError
 from analysis.store.folder import Folder
-from ofdma import own_code
+from ofdma.errors import DropError
 from ofdma.network.batch import Batch
 from ofdma.network.metrics import Metrics
 
@@ -110,18 +110,19 @@ def _apart(batches: list[Batch], *, seeded: bool) -> list[Metrics | str]:
 
 
 def _main() -> None:
+    from ofdma.own import seeding
     from ofdma.simulation import run_fused
 
     file = Path(sys.argv[1])
     batches, seeded = pickle.loads(file.read_bytes())
     if not seeded:
-        own_code.seed_generators = lambda *_: None
+        seeding.seed_globals = lambda *_: None
     results: list[Metrics | str] = []
     for batch in batches:
         sources = {name: replace(bundle, watched=False) for name, bundle in batch.own.items()}
         try:
             results.append(run_fused(replace(batch, own=sources))[0][0])
-        except own_code.OwnCodeError as error:
+        except DropError as error:
             results.append(str(error))
     file.with_name("done").write_bytes(pickle.dumps(results))
     file.unlink()

@@ -17,6 +17,9 @@ from sweeps.errors import SpecError
 
 MAX_BYTES = 2**20
 
+TUPLE = "!tuple"
+"""The tag of a list that an option is to get as a tuple."""
+
 COMMA = "a comma cannot be part of a number: write 0.5 or 1000, or [1, 2] for an axis"
 
 
@@ -54,6 +57,14 @@ class Item(NamedTuple):
     def is_mapping(self) -> bool:
         return isinstance(self.node, yaml.MappingNode)
 
+    @property
+    def is_scalar(self) -> bool:
+        return isinstance(self.node, yaml.ScalarNode)
+
+    @property
+    def is_quoted(self) -> bool:
+        return bool(getattr(self.node, "style", None))
+
     def text(self) -> str:
         if not isinstance(self.node, yaml.ScalarNode):
             raise self.error(f"{self.key} must be a single value here, not a list or mapping")
@@ -61,12 +72,26 @@ class Item(NamedTuple):
             raise self.error(f"{self.key} has no value. Give one, or remove the key")
         return str(self.node.value).strip()
 
+    def spelling(self) -> str:
+        """The text of a single value, or of a list or mapping as it was written."""
+        if self.is_scalar:
+            return self.text()
+        start, end = self.node.start_mark, self.node.end_mark
+        return str(start.buffer[start.pointer : end.pointer])  # type: ignore[index]
+
     def elements(self) -> list["Item"]:
         if not self.is_list:
             raise self.error(f"{self.key} must be a list")
         if not (nodes := self.node.value):
             raise self.error(f"{self.key} is an empty list. Give a value, or remove the key")
         return [self._child(node, self.key, node) for node in nodes]
+
+    def pairs(self) -> list[tuple["Item", "Item"]]:
+        """A mapping's keys and values as they are written, all under this item's key."""
+        return [
+            (self._child(key, self.key, key), self._child(value, self.key, key))
+            for key, value in self.node.value
+        ]
 
     def refuse_decimal_commas(self) -> None:
         """In [0,5, 1,5] some commas are tight and some are not, which no list of numbers needs."""

@@ -9,16 +9,16 @@ from os import PathLike
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import yaml
-
 from analysis.errors import suggestion
+from analysis.names import IN_SHARDS
 from ofdma import limits
-from ofdma.own_code import Named, is_name, named
+from ofdma.function_names import Named, is_name
+from ofdma.network.metrics import DETAILS
 from ofdma.scenario import DEFAULTS
 from ofdma.variables import RECORDS, VARIABLES, recorded
-from sweeps.errors import SpecError
 from sweeps.spec import values
 from sweeps.spec.document import Item, parse, read_text
+from sweeps.spec.from_python import PythonSpec
 from sweeps.spec.values import MAX_POINTS, Setting
 
 SHIPPED = Path(__file__).parents[1] / "specs"
@@ -37,6 +37,11 @@ _RESERVED = (
     "drops_wanted",
 )
 DIMS = ("drop", "cell", "user", "source_cell", "prb")
+GRID = ("y", "x")
+"""In `dims`, the axes of a radio map on a grid. Together they stand for `user`."""
+
+SKIPPED = "_"
+"""In `dims`, an axis of size 1."""
 
 Source = str | PathLike[str] | Mapping[str, Any] | None
 
@@ -70,18 +75,21 @@ class Spec:
     channel: ChannelFile | None
     files: list[str]  # that own code needs, beyond those that it is seen to read
     functions: dict[str, Named]  # that were given as objects
+    listed_options: list[str]  # under `options`; others may stand in a case or in --set
 
 
 def load(source: Source, assignments: Sequence[Item] | Mapping[str, Any] = ()) -> Spec:
     """Read and check a spec. An assignment overrides its key wherever that stands."""
-    functions: dict[str, Named] = {}
+    python = PythonSpec()
     if isinstance(assignments, Mapping):
-        texts = {key: as_yaml(value, functions) for key, value in assignments.items()}
+        texts = {key: python.setting(key, value) for key, value in assignments.items()}
         assignments = [parse(text, "launch()", key, lines=False) for key, text in texts.items()]
     if isinstance(source, Mapping):
-        name, text, folder = "sweep", as_yaml(source, functions), Path.cwd()
+        name, text, folder = "sweep", python.whole(source), Path.cwd()
+    elif source is None:
+        name, text, folder = "quickstart.yaml", read_text(SHIPPED / "quickstart.yaml"), Path.cwd()
     else:
-        path = SHIPPED / "quickstart.yaml" if source is None else Path(source).expanduser()
+        path = Path(source).expanduser()
         name = path.name if path.parent == SHIPPED else str(path)
         text, folder = read_text(path), path.absolute().parent
     root = parse(text, name, lines=not isinstance(source, Mapping))
@@ -100,8 +108,8 @@ def load(source: Source, assignments: Sequence[Item] | Mapping[str, Any] = ()) -
     metrics = _metrics(top["metrics"]) if "metrics" in top else {}
     with chdir(folder):  # where a file of sites is
         cases = _cases(root, top, overrides)
-    for key in (key for case in cases for key in case if key in metrics):
-        raise top["metrics"].error(f"{key} is both a metric and an option. Rename one")
+    if both := [key for case in cases for key in case if key in metrics]:
+        raise top["metrics"].error(f"{both[0]} is both a metric and an option. Rename one")
     return Spec(
         name=name,
         text=text,
@@ -114,38 +122,13 @@ def load(source: Source, assignments: Sequence[Item] | Mapping[str, Any] = ()) -
         precision=_precision(top["precision"], list(metrics)) if "precision" in top else None,
         channel=_channel(top["channel"], folder) if "channel" in top else None,
         files=_texts(top["files"]) if "files" in top else [],
-        functions=functions,
+        functions=python.functions,
+        listed_options=list(top["options"].fields()) if "options" in top else [],
     )
 
 
 def _texts(item: Item) -> list[str]:
     return [element.text() for element in (item.elements() if item.is_list else [item])]
-
-
-def as_yaml(value: Any, functions: dict[str, Named]) -> str:
-    """Python values, including ranges and NumPy's, as the text of a spec.
-
-    A function becomes its name, and is added to `functions`.
-    """
-
-    def plain(value: Any) -> Any:
-        if isinstance(value, Mapping):
-            return {plain(key): plain(entry) for key, entry in value.items()}
-        if isinstance(value, list | tuple | range):
-            return [plain(element) for element in value]
-        if callable(value) or isinstance(value, Named):
-            name = named(value) if callable(value) else value
-            if functions.setdefault(str(name), name).function != name.function:
-                raise SpecError(
-                    f"two different functions are called {name}. Give each a name of its own, "
-                    'like function.__name__ = "greedy"'
-                )
-            return str(name)
-        if isinstance(value, PathLike):
-            return str(value)
-        return value.tolist() if hasattr(value, "tolist") else value
-
-    return yaml.safe_dump(plain(value), sort_keys=False, default_flow_style=None)
 
 
 def parameter(item: Item) -> Setting:
@@ -164,6 +147,8 @@ def _own_name(item: Item) -> str:
 
 def _metrics(item: Item) -> dict[str, Setting]:
     for entry in item.fields().values():
+        if entry.key in (*IN_SHARDS, *DETAILS):
+            raise entry.error(f"`{entry.key}` is taken. Choose another name for the metric")
         if not is_name(entry.text()):
             raise entry.error(
                 f"{entry.key} is {entry.text()}, but it must be module:function (no .py)"
@@ -233,10 +218,19 @@ def _channel(item: Item, folder: Path) -> ChannelFile:
 
 
 def _dims(item: Item) -> list[str]:
-    texts = [
-        "_" if element.text() == "1" else values.choice(element, (*DIMS, "_"))
+    dims = [
+        SKIPPED if element.text() == "1" else values.choice(element, (*DIMS, *GRID, SKIPPED))
         for element in item.elements()
     ]
-    if any(texts.count(dim) > 1 for dim in DIMS) or not {"user", "source_cell"} <= set(texts):
-        raise item.error("dims needs user and source_cell, and no name twice")
-    return texts
+    named = [dim for dim in dims if dim != SKIPPED]
+    if set(GRID) & set(named):
+        if sorted(set(named) - {"prb"}) != ["source_cell", "x", "y"]:
+            raise item.error(
+                f"a map on a grid has source_cell, y and x, and may have prb. Write {SKIPPED} for "
+                "any further axis of size 1"
+            )
+    elif not {"user", "source_cell"} <= set(named):
+        raise item.error("dims needs user and source_cell, or y, x and source_cell")
+    if len(set(named)) < len(named):
+        raise item.error("dims may have no name twice")
+    return dims

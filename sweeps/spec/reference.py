@@ -6,7 +6,7 @@ from ofdma import limits
 from ofdma.algorithms import ALLOCATORS, POWERS
 from ofdma.scenario import DECLARED, DEFAULTS
 from ofdma.variables import RECORDS
-from sweeps.spec.keys import DIMS
+from sweeps.spec.keys import DIMS, GRID, SKIPPED
 from sweeps.spec.values import checker, is_number
 
 COLUMNS = ("name", "default", "unit", "values", "meaning")
@@ -32,12 +32,20 @@ def _one_or_more(single: dict[str, Any], *more: dict[str, Any]) -> dict[str, Any
     return {"anyOf": [single, {"type": "array", "items": single, "minItems": 1}, *more]}
 
 
+_SITES = {
+    "file": _TEXT,
+    "area": {"type": "object"},
+    "columns": {"type": "object"},
+    "where": {"type": "object"},
+    "sheet": {"type": ["string", "integer"]},
+    "site_radius_m": _NUMBER,
+}
 _SPECIAL: dict[str, dict[str, Any]] = {
     "allocator": {"anyOf": [{"enum": list(ALLOCATORS)}, _OWN]},
     "power": {"anyOf": [{"enum": list(POWERS)}, _OWN]},
     "users_by_cell": _TABLE,
     "rate_mix_kbps": _TABLE,
-    "sites": {"anyOf": [_TEXT, _mapping({"file": _TEXT, "area": {"type": "object"}}, "file")]},
+    "sites": {"anyOf": [_TEXT, _mapping(_SITES, "file")]},
 }
 
 
@@ -81,13 +89,16 @@ def schema() -> dict[str, Any]:
         parameters[name] = described | _one_or_more(
             _single(name), *[span, _NUMBER["anyOf"][1]] * is_number(name)
         )
-    option = _one_or_more({"type": ["number", "string", "boolean", "null"]}, span)
+    option = {"type": ["number", "string", "boolean", "null", "array", "object"]}
     channel = {
         "file": _TEXT,
         "unit": {"enum": ["linear", "db", "dB", "loss_db"]},
         "variable": _TEXT,
     }
-    channel |= {"serving": _TEXT, "dims": {"type": "array", "items": {"enum": [*DIMS, "_", 1]}}}
+    channel |= {
+        "serving": _TEXT,
+        "dims": {"type": "array", "items": {"enum": [*DIMS, *GRID, SKIPPED, 1]}},
+    }
     keys = {
         "seed": {"type": "integer", "minimum": 0, "maximum": limits.MAX_SEED},
         "drops": {

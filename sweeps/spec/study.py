@@ -1,5 +1,6 @@
 """A spec made ready to run: its points, its own allocators and its gains, all checked."""
 
+import os
 from collections import Counter, defaultdict
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
@@ -14,18 +15,21 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from pydantic import ValidationError
 
+from analysis.names import result_columns
 from analysis.store.records import Launch, Manifest
 from ofdma.applicability import notes
 from ofdma.network.batch import Batch, Job
+from ofdma.own.roles import METRIC, ROLE_OF_PARAMETER
 from ofdma.radio import external_gains
 from ofdma.scenario import DECLARED, DEFAULTS, Scenario, UndefinedCombinationError
-from ofdma.site_table import restored
-from ofdma.variables import RECORDS, recorded
+from ofdma.site_table.table import READING, SiteTable, restored
+from ofdma.variables import RECORDS, VARIABLES, recorded
 from ofdma.version import MODEL_VERSION, source_hash
 from sweeps.errors import SpecError
-from sweeps.spec import own_options
 from sweeps.spec.document import Item
 from sweeps.spec.keys import DEFAULT_DROPS, Source, Spec, load
+from sweeps.spec.option_values import COMPOUND, from_stored_form, stored_form
+from sweeps.spec.own_options import StudyOptions
 from sweeps.spec.values import Setting
 
 if TYPE_CHECKING:
@@ -54,20 +58,31 @@ class Study:
     def values(self, point: str) -> dict[str, Any]:
         """A point's parameters and options, as a folder has them."""
         scenario = self.points[point]
-        return {**vars(scenario), "sites": str(scenario.sites), **scenario.options}
+        options = {name: stored_form(value) for name, value in scenario.options.items()}
+        return {**vars(scenario), "sites": str(scenario.sites), **options}
 
-    def essence(self, scenario: Scenario) -> Hashable:
+    @cached_property
+    def metric_functions(self) -> dict[str, str]:
+        """By own metric: the name of its function."""
+        return {name: setting.values[0] for name, setting in self.spec.metrics.items()}
+
+    def effective_values(self, point: str) -> Hashable:
         """Equal for points that differ only in options that cannot affect them."""
-        functions = [*scenario.own_functions, *(it.values[0] for it in self.spec.metrics.values())]
-        taken = {name for function in functions for name in self.own[function].takes}
-        return (*vars(scenario).values(), *(v for k, v in scenario.options.items() if k in taken))
+        scenario = self.points[point]
+        functions = [*scenario.own_functions, *self.metric_functions.values()]
+        signatures = [self.own[function].signature for function in functions]
+        return tuple(
+            value
+            for name, value in self.values(point).items()
+            if name not in scenario.options or any(one.takes(name) for one in signatures)
+        )
 
     @cached_property
     def variables(self) -> dict[str, dict[str, str]]:
         built_in = {name: it._asdict() for name, it in recorded(self.spec.record).items()}
         own = {
-            name: {"record": "drop", "units": "1", "long_name": name, "function": setting.values[0]}
-            for name, setting in self.spec.metrics.items()
+            name: {"record": "drop", "units": "1", "long_name": name, "function": function}
+            for name, function in self.metric_functions.items()
         }
         return dict(sorted((built_in | own).items(), key=lambda it: RECORDS.index(it[1]["record"])))
 
@@ -94,10 +109,14 @@ class Study:
             }
             for name in names
         }
-        for name, default in self.option_defaults.items():
-            parameters[name] = {"default": default, "units": "", "long_name": name, "option": True}
-        if tables := {str(one.sites): one.site_table.content() for one in scenarios if one.sites}:
-            parameters["sites"]["tables"] = tables
+        for name in self.option_defaults:
+            parameters[name] = self._record_of_option(name)
+        if tables := self.site_tables():
+            parameters["sites"] |= {
+                "tables": {str(table): table.content() for table in tables},
+                "reading": READING,
+                "files": [os.path.relpath(table.file, out) for table in tables if table.file],
+            }
         values = [self.values(point) for point in self.points]
         versions = {library: version(library) for library in (*_LIBRARIES, *self.libraries())}
         return Launch(
@@ -118,6 +137,17 @@ class Study:
             allocators=self.sources(),
             channel={} if self.gains is None else self.gains.whereabouts(out),
         )
+
+    def _record_of_option(self, name: str) -> dict[str, Any]:
+        default = self.option_defaults[name]
+        about = {"default": stored_form(default), "units": "", "long_name": name, "option": True}
+        values = [default, *(scenario.options[name] for scenario in self.points.values())]
+        if texts := {stored_form(value) for value in values if isinstance(value, COMPOUND)}:
+            about["literals"] = sorted(texts)  # the texts that stand for a list, tuple or dict
+        return about
+
+    def site_tables(self) -> list[SiteTable]:
+        return list(dict.fromkeys(one.site_table for one in self.points.values() if one.sites))
 
     def libraries(self) -> dict[str, list[str]]:
         """The libraries whose version can change a result, each with the algorithms that use it."""
@@ -146,7 +176,7 @@ class Study:
                         file.read(drops, scenarios[0], self.spec.seed).astype(np.float32),
                     )
                 )
-        metrics = {name: setting.values[0] for name, setting in self.spec.metrics.items()}
+        metrics = self.metric_functions
         names = {name for job in jobs for one in job.scenarios for name in one.own_functions}
         used = {name: it for name, it in self.own.items() if name in {*names, *metrics.values()}}
         return Batch(
@@ -155,20 +185,23 @@ class Study:
             jobs[0].scenarios[0].cells,
             self.spec.record,
             own={name: function.bundle for name, function in used.items()},
-            takes={name: list(function.takes) for name, function in used.items()},
+            takes={name: self._options_of(name) for name in used},
             metrics=metrics,
             details=bool(metrics),
         )
+
+    def _options_of(self, function: str) -> list[str]:
+        return [name for name in self.option_defaults if self.own[function].signature.takes(name)]
 
 
 def load_study(source: Source, assignments: Sequence[Item] | Mapping[str, Any] = ()) -> Study:
     """Read a spec and check all that it names. An assignment overrides its key."""
     spec = load(source, assignments)
     own = _own_functions(spec)
-    declared = {name: function.takes for name, function in own.items()}
-    options = own_options.all_values(spec.cases, declared)
+    options = StudyOptions(spec, {name: function.signature for name, function in own.items()})
     gains, drops = None, spec.drops or DEFAULT_DROPS
     notices = [text for function in own.values() for text in function.take_notices()]
+    notices += options.notices
     if spec.channel is not None:
         from sweeps.spec.channel_files.gains import GainFile
         from sweeps.spec.channel_files.parameters import check_cases
@@ -176,7 +209,7 @@ def load_study(source: Source, assignments: Sequence[Item] | Mapping[str, Any] =
         gains = GainFile(spec.channel)
         drops = drops if gains.is_map else gains.usable_drops(spec.drops)
         notices += check_cases(spec.cases, gains)
-    points, skipped = _expand(spec, None if gains is None else gains.shape, declared, options)
+    points, skipped = _expand(spec, None if gains is None else gains.shape, options)
     reasons = "; ".join(f"{reason} ({count})" for reason, count in skipped.items())
     if not points:
         raise SpecError(f"{spec.name}: nothing can run: {reasons}")
@@ -185,7 +218,9 @@ def load_study(source: Source, assignments: Sequence[Item] | Mapping[str, Any] =
     if spec.files and not own:
         notices.append("`files` has no effect, because the study has no code of its own.")
     for scenario in points.values():
-        notices += [*(scenario.site_table.notes if scenario.sites else ()), *notes(scenario)]
+        if scenario.sites:
+            notices.append(scenario.site_table.summary)
+        notices += notes(scenario)
     first = dict(next(iter(points.values())).options)
     study = Study(spec, points, [], drops, [*dict.fromkeys(notices)], own, gains, first)
     values = [study.values(point) for point in points]
@@ -195,21 +230,46 @@ def load_study(source: Source, assignments: Sequence[Item] | Mapping[str, Any] =
         if any(case[name].is_axis for case in spec.cases if name in case)
         or len({one[name] for one in values}) > 1
     )
+    _refuse_column_names(study)
     return study
 
 
-def _own_functions(spec: Spec) -> dict[str, "OwnFunction"]:
-    roles = [
-        (case[key], key) for case in spec.cases for key in ("allocator", "power") if key in case
-    ]
-    loaded: dict[str, OwnFunction] = {}
-    for setting, role in [*roles, *((setting, "metric") for setting in spec.metrics.values())]:
-        for name in (name for name in setting.values if ":" in name and name not in loaded):
-            from sweeps.spec.own_code.gathering import gather
+def _refuse_column_names(study: Study) -> None:
+    """A swept option is a column of every table, beside the columns of the results."""
+    taken = result_columns([*VARIABLES, *study.spec.metrics])
+    for case in study.spec.cases:
+        if names := [name for name in case if name in taken and name in study.swept]:
+            raise SpecError(
+                f"{case[names[0]].where}: `{names[0]}` is taken: tables have a column of that "
+                "name, so an option that is swept needs another"
+            )
 
-            where = (spec.folder, setting.where, spec.files, 3 if role == "allocator" else 1)
-            loaded[name] = gather(spec.functions.get(name, name), *where)
-    return loaded
+
+def _own_functions(spec: Spec) -> dict[str, "OwnFunction"]:
+    uses = [
+        (case[parameter], role)
+        for case in spec.cases
+        for parameter, role in ROLE_OF_PARAMETER.items()
+        if parameter in case
+    ]
+    uses += [(setting, METRIC) for setting in spec.metrics.values()]
+    gathered: dict[str, OwnFunction] = {}
+    for setting, role in uses:
+        for name in setting.values:
+            if ":" in name and name not in gathered:
+                from sweeps.spec.own_code.gathering import gather
+
+                given = spec.functions.get(name, name)
+                gathered[name] = gather(given, spec.folder, setting.where, spec.files, role)
+    return gathered
+
+
+def stored_option(folder: "Folder", name: str, value: Any) -> Any:
+    """An option's value as a function gets it, from the form in which the folder has it."""
+    for launch in folder.launches:
+        if value in launch.parameters.get(name, {}).get("literals", ()):
+            return from_stored_form(value)
+    return value
 
 
 def stored_scenario(
@@ -217,10 +277,15 @@ def stored_scenario(
 ) -> Scenario:
     """The scenario of values as a folder has them: options among the rest, and sites by name."""
     parameters = {name: value for name, value in values.items() if name in DEFAULTS}
-    for launch in folder.launches if (name := values.get("sites")) else ():
-        if content := launch.parameters.get("sites", {}).get("tables", {}).get(name):
-            parameters["sites"] = restored(str(name), content)
-    options = {name: value for name, value in values.items() if name not in DEFAULTS}
+    for launch in folder.launches:
+        tables = launch.parameters.get("sites", {}).get("tables", {})
+        if values.get("sites") in tables:
+            parameters["sites"] = restored(str(values["sites"]), tables[values["sites"]])
+    options = {
+        name: stored_option(folder, name, value)
+        for name, value in values.items()
+        if name not in DEFAULTS
+    }
     return scenario_of(parameters | {"options": options}, where, shape)
 
 
@@ -237,22 +302,20 @@ def scenario_of(values: dict[str, Any], where: str, shape: tuple[int, ...] | Non
 
 
 def _expand(
-    spec: Spec,
-    shape: tuple[int, ...] | None,
-    declared: own_options.Declared,
-    options: dict[str, list[Any]],
+    spec: Spec, shape: tuple[int, ...] | None, options: StudyOptions
 ) -> tuple[dict[str, Scenario], Counter[str]]:
+    """All points by id, and how many combinations were skipped for each reason."""
     points: dict[str, Scenario] = {}
     skipped: Counter[str] = Counter()
     metrics = [setting.values[0] for setting in spec.metrics.values()]
-    for case in spec.cases:
+    for case in options.cases:
         for combination in product(*(setting.values for setting in case.values())):
             values = dict(zip(case, combination, strict=True))
-            stated = {name: values.pop(name) for name in options if name in values}
-            used = [values[key] for key in ("allocator", "power") if values.get(key) in declared]
-            for its in own_options.completed(stated, used + metrics, declared, options):
+            stated = {name: values.pop(name) for name in options.values if name in values}
+            functions = [values[key] for key in ROLE_OF_PARAMETER if ":" in values.get(key, "")]
+            for complete in options.completed(stated, functions + metrics):
                 try:
-                    scenario = scenario_of(values | {"options": its}, spec.name, shape)
+                    scenario = scenario_of(values | {"options": complete}, spec.name, shape)
                 except ValueError as error:
                     cause = error.__cause__ or error
                     if not isinstance(cause, UndefinedCombinationError):

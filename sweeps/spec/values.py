@@ -20,9 +20,10 @@ _RANGE = ("start", "stop", "step")
 class Setting(NamedTuple):
     """What a spec says about one parameter."""
 
-    values: list[Any]
+    values: list[Any]  # an option's are `Item`s until its functions are known
     is_axis: bool
     where: str
+    is_list: bool = False  # an option that was written as a list
 
 
 def number(item: Item) -> Decimal:
@@ -59,21 +60,29 @@ def choice(item: Item, options: list[str] | tuple[str, ...]) -> str:
 
 
 def setting(item: Item) -> Setting:
-    """The values of the parameter or option `item.key`: a scalar or table is fixed, the rest are
-    axes.
-    """
-    if item.is_mapping and (item.key not in DEFAULTS or is_number(item.key)):
-        valid = _valid if item.key in DEFAULTS else _option_number
-        values = [valid(item, value) for value in _steps(item)]
+    """The values of the parameter or option `item.key`. A list or a range is an axis."""
+    if item.key not in DEFAULTS:
+        return _option_setting(item)
+    if item.is_mapping and is_number(item.key):
+        values = [_valid(item, value) for value in _steps(item)]
     elif item.is_list:
-        if item.key not in DEFAULTS or (
-            is_number(item.key) and type(DEFAULTS[item.key]) is not int
-        ):
+        if is_number(item.key) and type(DEFAULTS[item.key]) is not int:
             item.refuse_decimal_commas()
         values = [_single(element) for element in item.elements()]
     else:
         return Setting([_single(item)], False, item.where)
     return Setting(list(dict.fromkeys(values)), True, item.where)
+
+
+def _option_setting(item: Item) -> Setting:
+    if item.is_list:
+        item.refuse_decimal_commas()
+        return Setting(item.elements(), True, item.where, is_list=True)
+    if item.is_mapping and item.fields().keys() & _RANGE:
+        steps = _steps(item)
+        are_whole = all(int(step.as_tuple().exponent) >= 0 for step in steps)
+        return Setting([int(one) if are_whole else float(one) for one in steps], True, item.where)
+    return Setting([item], False, item.where)
 
 
 def assignment(text: str, option: str = "--set") -> Item:
@@ -92,34 +101,23 @@ def is_number(name: str) -> bool:
     return kind in (int, float) or float in get_args(kind)
 
 
-def _option_number(item: Item, value: Decimal) -> int | float:
-    return int(value) if int(value.as_tuple().exponent) >= 0 else float(value)
-
-
-def _option(item: Item) -> Any:
-    """An option has no declared type, so its spelling decides. Quotes make it text."""
-    text, words = item.text(), {"true": True, "false": False, "null": None, "none": None}
-    if getattr(item.node, "style", None):
-        return text
-    if re.fullmatch(r"[-+]?\.?\d[\d_.,]*([eE][-+]?\d+)?", text):
-        return _option_number(item, number(item))
-    return words.get(text.lower(), text)
-
-
-def _plain(item: Item, depth: int = 3) -> Any:
+def _plain(item: Item, depth: int = 5) -> Any:
+    """Mappings, lists and texts. The depth is bounded, because an alias can nest without end."""
     if item.is_mapping and depth:
         return {key: _plain(entry, depth - 1) for key, entry in item.fields().items()}
-    return [_plain(one, 0) for one in item.elements()] if item.is_list and depth else item.text()
+    if item.is_list and depth:
+        return [_plain(element, 0) for element in item.elements()]
+    return item.text()
 
 
 def _single(item: Item) -> Any:
-    if item.key not in DEFAULTS:
-        return _option(item)
     if item.key == "sites":
         try:
             return site_table(_plain(item))
+        except SpecError:
+            raise
         except ValueError as error:
-            raise error if isinstance(error, SpecError) else item.error(f"sites: {error}") from None
+            raise item.error(f"sites: {error}") from None
     if is_number(item.key) and item.text().lower() != DEFAULTS[item.key]:
         return _valid(item, number(item))
     if item.is_mapping:

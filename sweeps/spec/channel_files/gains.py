@@ -10,13 +10,15 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from analysis.errors import ResultsError
 from analysis.store.durable import new_file
 from ofdma import limits
 from ofdma.numerics.arrays import Array, Flags, Floats, Ints
 from ofdma.radio import external_gains
 from ofdma.scenario import Scenario
 from sweeps.errors import SpecError
-from sweeps.spec.channel_files import axes, formats, serving
+from sweeps.spec.channel_files import axes, formats, radio_map, serving
+from sweeps.spec.channel_files.arrays import Contents
 from sweeps.spec.channel_files.radio_map import RadioMap
 from sweeps.spec.channel_files.survey import Survey
 from sweeps.spec.keys import DIMS, ChannelFile
@@ -29,24 +31,34 @@ _UNREADABLE = (OSError, ValueError, RuntimeError, EOFError, zlib.error)
 
 
 class GainFile:
-    """`check` reads every gain, so that a bad one stops the launch before any work is done."""
+    """`check` reads every gain, so that a bad one stops the launch before any work is done.
+
+    `as_before` is for results from a release before 0.3, which kept a map's unreached positions
+    and let MATLAB's missing axes pass. The digest shows whether a reading is the one they had.
+    """
 
     identity: str
     survey: Survey
     map: RadioMap
 
-    def __init__(self, source: ChannelFile) -> None:
+    def __init__(self, source: ChannelFile, *, as_before: bool = False) -> None:
         self.source = source
         self.notices: list[str] = []
+        self._as_before = as_before
         self._serving: Ints | None = None
+        self._files = [source.path]
         try:
             self._stamp = self._now()
             contents = formats.open_file(source.path)
+            if contents.linked_files:
+                self._files += contents.linked_files
+                self._stamp = self._now()
             self.layout = axes.choose(contents, source.variable, source.dims)
+            self._check_choice(contents)
             self.first_drop = int(contents.attrs.get("first_drop", 0))
             self.drops, cells, users, sources, prbs = self.layout.sizes.values()
             self.grouped = "cell" in self.layout.axes
-            self.is_map = not self.grouped and "drop" not in self.layout.axes
+            self.is_map = self.layout.is_map
             self.shape = (cells if self.grouped else sources, users, sources, prbs)
             self._require_sound_shape()
             self.unit = self._unit()
@@ -71,9 +83,23 @@ class GainFile:
     def _notice(self, text: str) -> None:
         self.notices.append(f"{self.source.path.name}: {text}")
 
-    def _now(self) -> tuple[int, int]:
-        status = self.source.path.stat()
-        return status.st_size, status.st_mtime_ns
+    def _warn(self, text: str) -> None:
+        self.notices.append(f"Warning: {self.source.path.name}: {text}")
+
+    def _now(self) -> list[tuple[int, int]]:
+        return [(status.st_size, status.st_mtime_ns) for status in map(Path.stat, self._files)]
+
+    def _check_choice(self, contents: Contents) -> None:
+        """Say which array was taken, and refuse a reading of its axes that may be the wrong one."""
+        wanted, layout = self.source.variable, self.layout
+        if wanted is None and len(contents.variables) + len(contents.unreadable) > 1:
+            self._notice(f"Of its variables, {layout} is taken as the gains.")
+        if wanted not in (None, layout.name) and not contents.has_names:
+            self._warn(f"a .npy file has one array and no names, so variable: {wanted} is idle.")
+        if not self._as_before and (doubt := axes.squeezed_reading(layout)):
+            if layout.variable.dtype.kind == "c":  # large-scale gains have no phase
+                raise ValueError(doubt)
+            self._warn(f"{doubt}. It is read as the first.")
 
     def _require_sound_shape(self) -> None:
         external_gains.check_shape(self.shape)
@@ -95,20 +121,20 @@ class GainFile:
         labels = {"db": "db", "decibel": "db", "loss_db": "loss_db", "linear": "linear"}
         labelled = labels.get(stated.lower().removesuffix("s"))
         if stated.lower() in ("dbm", "dbw", "w", "mw"):
-            self._notice(f"Warning: its units are {stated}, those of a power and not of a gain.")
+            self._warn(f"its units are {stated}, those of a power and not of a gain.")
         if unit and labelled not in (None, unit) and (labelled, unit) != ("db", "loss_db"):
             raise ValueError(f"its units are {stated}, but the spec says {unit}")
         if not (unit := unit or labelled):
             raise ValueError("its values are real, so `channel` needs unit: linear, db or loss_db")
         return unit
 
-    def _source_order(self, contents: formats.Contents) -> list[int] | slice:
+    def _source_order(self, contents: Contents) -> list[int] | slice:
         """Source cells are put in the order of the cells, where the file labels both."""
         cells, sources = (axes.labels_of(contents, self.layout, dim) for dim in DIMS[1:4:2])
         if cells and sources and cells != sources and len({*cells} & {*sources}) == len(cells):
             return [sources.index(cell) for cell in cells]
         if cells and sources and cells != sources:
-            self._notice("Warning: its cells and source cells have other labels; order is used.")
+            self._warn("its cells and source cells have other labels; order is used.")
         return slice(None)
 
     def _strongest(self) -> Ints:
@@ -136,7 +162,10 @@ class GainFile:
         digest = hashlib.sha256(repr((self.shape, self.first_drop)).encode())
         try:
             for drops in self.blocks():
-                gain = self._linear(raw := self.layout.read(drops))
+                raw = self.layout.read(drops)
+                gain = self._linear(raw)
+                if self.is_map and not self._as_before:
+                    gain = self._without_holes(gain, raw)
                 with np.errstate(over="ignore"):
                     digest.update(gain.astype(np.float32).tobytes())
                 blank = ((raw == 0) | np.isnan(raw)).all(axis=(3, 4))
@@ -152,11 +181,50 @@ class GainFile:
         elif not self.grouped:
             self.shape = (self.shape[0], max(1, int(self.survey.most.max())), *self.shape[2:])
         for text in self.survey.warnings(empty_is_expected=users is not None):
-            self.notices.append(f"Warning: {self.source.path.name}: {text}")
+            self._warn(text)
         if self.grouped and users is None and self.survey.fewest < self.shape[1]:
             self._notice(
                 f"Users with no gains are padding, which leaves {self.survey.fewest} to "
                 f"{self.survey.most.max()} users a cell."
+            )
+
+    def _without_holes(self, gain: Floats, raw: Array) -> Floats:
+        """A map with 0 on the links that have no path, and NaN where no link has one."""
+        links = gain[0, 0].copy()
+        was_absent = np.isnan(links).all(axis=(1, 2))
+        pathless = radio_map.pathless_links(links, raw[0, 0], self.unit.endswith("db"))
+        links[pathless] = 0
+        holes = radio_map.unreached(links)
+        if holes.all():
+            raise ValueError(
+                "no cell reaches any of its positions: every gain is missing, 0, or 200 dB down. "
+                "Is `unit` right, and was it written to its end?"
+            )
+        if count := pathless[~holes].sum():
+            self._notice(f"{count:,} links are NaN or 0, which is taken to mean no path.")
+        if holes.any():
+            self._notice(
+                f"No cell reaches {holes.sum():,} of its {len(holes):,} positions "
+                f"({holes.mean():.1%}). They leave the pool, so no user stands there."
+            )
+        links[holes] = np.nan
+        links[was_absent] = gain[0, 0][was_absent]  # to the bit, as the digest covers them
+        return np.asarray(links[None, None])
+
+    def refuse_earlier_reading(self, stored_identity: str, folder: Path) -> None:
+        """Results from this very map, with its unreached positions still in the pool."""
+        if not self.is_map or stored_identity == self.identity:
+            return
+        try:
+            earlier = GainFile(self.source, as_before=True)
+            earlier.check(None)
+        except SpecError:
+            return
+        if earlier.identity == stored_identity:
+            raise ResultsError(
+                f"{folder} is from an earlier release, which took the marks for no path in "
+                f"{self.source.path} as gains. The results still open, but new drops need another "
+                "folder (--out)"
             )
 
     def _check_block(self, drops: range, gain: Floats, blank: Flags, required: bool) -> Ints:
@@ -175,8 +243,10 @@ class GainFile:
             names = DIMS if self.grouped else ("drop", *DIMS[2:])
             external_gains.check_gains(checked if self.grouped else sound, names, drops.start)
         except ValueError as error:
-            incomplete = ". Was it written to its end?" * ("missing" in str(error))
-            raise ValueError(f"{error}{incomplete}") from None
+            if "missing" in str(error):
+                advice = "Was it written to its end? If NaN means no path, write it as 0 (linear)"
+                raise ValueError(f"{error}. {advice}") from None
+            raise
         self.survey.add(drops.start, sound, cell, blank.reshape(cell.shape), ~used.ravel())
         return cell
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from ofdma.numerics.arrays import Flags, Floats, Ints
 from sweeps.spec.channel_files.axes import Layout
+from sweeps.spec.channel_files.radio_map import NO_PATH
 from sweeps.spec.channel_files.serving import NOBODY
 
 _SAMPLE = 100_000
@@ -40,7 +41,7 @@ class Survey:
         mean = links.mean(axis=-1)
         own, alive = mean[np.arange(len(cell)), cell], mean.any(axis=-1)
         self.users += len(links)
-        self._dead += int((~alive).sum())
+        self._dead += int((mean.max(axis=-1, initial=0) <= NO_PATH).sum())
         self._best += int((own >= mean.max(axis=-1, initial=0)).sum())
         self._amplifying += int((mean > 1).sum())
         self._largest = max(self._largest, mean.max(initial=0))
@@ -53,16 +54,17 @@ class Survey:
 
     def _require_written(self, first: int, blank: Flags, slots: Ints) -> None:
         """A blank drop is unwritten, and so is the blank end of a file that has no other gap."""
-        for drop in np.flatnonzero(blank.all(axis=1)) if blank.size else ():
+        blank_drops = np.flatnonzero(blank.all(axis=1))
+        if blank.size and blank_drops.size:
             raise ValueError(
-                f"it is incomplete: every gain of drop {first + drop} is missing or 0. Was it "
-                "written to its end?"
+                f"it is incomplete: every gain of drop {first + blank_drops[0]} is missing or 0. "
+                "Was it written to its end?"
             )
         self._blanks += int(blank.sum())
         at_end = first + len(blank) == self._drops > 3 and 0 < self._blanks < blank.shape[1]
         if at_end and blank[-1, -self._blanks :].all():
             cell, user = divmod(slots[-self._blanks], self._slots)
-            place = f"cell {cell}, " * ("cell" in self._layout.axes)
+            place = f"cell {cell}, " if "cell" in self._layout.axes else ""
             raise ValueError(
                 f"it is incomplete: the gains from drop {self._drops - 1}, {place}user {user} to "
                 "its end are missing or 0, and no others are. Was it written to its end?"
@@ -74,9 +76,11 @@ class Survey:
         yield from self._of_level()
         yield from self._of_precision()
         if self._dead:
+            joining = "" if "cell" in self._layout.axes else " In a tie they all join cell 0."
             yield (
-                f"{self._dead:,} of its {self.users:,} users have a gain of 0 from every cell, and "
-                "count as dropped. If they are padding, make them NaN or give users_by_cell."
+                f"{self._dead:,} of its {self.users:,} users have a gain of 0 or below -200 dB "
+                f"from every cell, and count as dropped.{joining} If they are padding, make them "
+                "NaN or give users_by_cell."
             )
         for name, live in [("source_cell", self._live.any(1)), ("prb", self._live.any(0))]:
             if not live.all():

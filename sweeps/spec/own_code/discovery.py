@@ -15,7 +15,7 @@ from pathlib import Path
 from types import CodeType
 from typing import NamedTuple
 
-from ofdma.own_code import is_library
+from ofdma.own.blame import is_library
 
 _MOST_NEIGHBOURS = 2000
 _NOT_THE_STUDYS = ("manifest.json", "pyvenv.cfg", "conda-meta")

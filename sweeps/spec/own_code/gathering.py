@@ -14,7 +14,12 @@ import cloudpickle
 
 from cluster.bundle import MAX_BYTES, Bundle, File
 from cluster.workspace import Workspace
-from ofdma import own_code
+from ofdma.errors import OwnCodeError
+from ofdma.function_names import Function, Named
+from ofdma.own.blame import is_library
+from ofdma.own.loading import loaded
+from ofdma.own.options import Signature, signature_of
+from ofdma.own.roles import ALLOCATOR, Role
 from sweeps.errors import SpecError
 from sweeps.spec.own_code import discovery, pickling
 
@@ -26,8 +31,8 @@ class OwnFunction:
     bundle: Bundle
     source_digests: list[str] = field(default_factory=list)
     fingerprint: str = ""  # of a function that no module has
-    positional: int = 3  # the arguments before its options
-    takes: dict[str, Any] = field(default_factory=dict)  # those options, with their defaults
+    role: Role = ALLOCATOR
+    signature: Signature = field(default_factory=lambda: Signature({}))
     libraries: list[str] = field(default_factory=list)
     notices: list[str] = field(default_factory=list)
 
@@ -87,24 +92,24 @@ class OwnFunction:
 
 
 def gather(
-    name: str, folder: Path, where: str, named_files: Sequence[str] = (), positional: int = 3
+    name: str, folder: Path, where: str, named_files: Sequence[str] = (), role: Role = ALLOCATOR
 ) -> OwnFunction:
     """Import the function once, here, to check it and to see what it reads."""
     folder = Path(os.path.abspath(folder))  # noqa: PTH100
     entries = (os.path.abspath(entry) for entry in sys.path)  # noqa: PTH100
-    roots = [folder, *(Path(e) for e in entries if not own_code.is_library(e) and Path(e).is_dir())]
+    roots = [folder, *(Path(e) for e in entries if not is_library(e) and Path(e).is_dir())]
     bundle = Bundle(
         str(name), folder, folder.stat().st_ino, Path.cwd(), Path.home(), (*dict.fromkeys(roots),)
     )
-    found = OwnFunction(bundle, positional=positional)
+    found = OwnFunction(bundle, role=role)
     try:
         given = _given(name, bundle)
         _discover(found, _pickled(given, []), named_files)
         workspace = _import(found)
-        if settings := _settings(found, workspace, isinstance(name, own_code.Named)):
+        if settings := _settings(found, workspace, isinstance(name, Named)):
             _discover(found, _pickled(given, settings), named_files)
             _import(found)
-    except (own_code.OwnCodeError, OSError) as error:
+    except (OwnCodeError, OSError) as error:
         missing = isinstance(error.__cause__, ModuleNotFoundError)
         advice = ". A module must be beside the spec or installed" * missing
         raise SpecError(f"{where}: {error}{advice}") from error
@@ -113,11 +118,11 @@ def gather(
     return found
 
 
-def _given(name: str, bundle: Bundle) -> own_code.Function | None:
+def _given(name: str, bundle: Bundle) -> Function | None:
     """The function itself, unless importing its name gives the same."""
     module, _, attribute = name.partition(":")
     held = getattr(sys.modules.get(module), attribute, None)
-    function = name.function if isinstance(name, own_code.Named) else held
+    function = name.function if isinstance(name, Named) else held
     return None if function is held and _importable(module, bundle) else function
 
 
@@ -125,12 +130,11 @@ def _importable(module: str, bundle: Bundle | None = None) -> bool:
     search = [*map(str, bundle.roots if bundle else ()), *sys.path]
     file = getattr(sys.modules.get(module), "__file__", None)
     return module != "__main__" and (
-        own_code.is_library(file or "")
-        or PathFinder.find_spec(module.partition(".")[0], search) is not None
+        is_library(file or "") or PathFinder.find_spec(module.partition(".")[0], search) is not None
     )
 
 
-def _pickled(given: own_code.Function | None, settings: list[Any]) -> pickling.Pickled:
+def _pickled(given: Function | None, settings: list[Any]) -> pickling.Pickled:
     home = sys.modules.get(getattr(given, "__module__", None) or "__main__")
     with ExitStack() as stack:
         if home and home.__name__ != "__main__" and not _importable(home.__name__):
@@ -139,7 +143,7 @@ def _pickled(given: own_code.Function | None, settings: list[Any]) -> pickling.P
         try:
             return pickling.pickled((given, settings))
         except Exception as error:
-            raise own_code.OwnCodeError(
+            raise OwnCodeError(
                 f"the function cannot be sent to workers: {error}. Put it in a module, which "
                 "each worker can import for itself"
             ) from error
@@ -171,9 +175,7 @@ def _discover(found: OwnFunction, pickled: pickling.Pickled, named_files: Sequen
     named = [path for pattern in named_files for path in _matches(pattern, bundle.folder)]
     found.add(named, used=False)
     for path in set(named) - found.bundle.files.keys():
-        raise own_code.OwnCodeError(
-            f"with {path}, `files` passes the limit of {MAX_BYTES >> 20} MiB"
-        )
+        raise OwnCodeError(f"with {path}, `files` passes the limit of {MAX_BYTES >> 20} MiB")
     guessed = meant | {path for path in neighbours if path.name in ends and path.suffix}
     found.add([*mentions.sources, *sorted(guessed, key=lambda p: p.stat().st_size)], used=False)
 
@@ -183,21 +185,21 @@ def _matches(pattern: str, folder: Path) -> list[Path]:
     hits = [whole] if whole.exists() else Path("/").glob(str(whole.relative_to("/")))
     paths = [p for hit in hits for p in [hit, *hit.rglob("*")] if "__pycache__" not in p.parts]
     if not (files := sorted(filter(Path.is_file, paths))):
-        raise own_code.OwnCodeError(f"`files` names {pattern}, but {folder} has no such file")
+        raise OwnCodeError(f"`files` names {pattern}, but {folder} has no such file")
     return files
 
 
 def _import(found: OwnFunction) -> Workspace:
     workspace = Workspace(replace(found.bundle, watched=False))
     name = found.bundle.name
-    with own_code.opened(name, {name: workspace}) as function:
+    with loaded(name, {name: workspace}) as function:
         if not callable(function):
-            raise own_code.OwnCodeError(f"{name} is not a function")
-        found.takes = own_code.declared(function, found.positional)
+            raise OwnCodeError(f"{name} is not a function")
+        found.signature = signature_of(function, found.role)
         homes = [name.partition(":")[0], getattr(function, "__module__", None) or ""]
         files = {home: getattr(sys.modules.get(home), "__file__", None) for home in homes}
     found.add(sorted(workspace.inputs()), used=True)
-    if (file := files[homes[0]]) and own_code.is_library(file) and file.endswith(".py"):
+    if (file := files[homes[0]]) and is_library(file) and file.endswith(".py"):
         # An installed module goes too, for the nodes that lack it.
         root = Path(file).parents[homes[0].count(".") + (Path(file).stem == "__init__")]
         found.bundle = replace(found.bundle, roots=(*found.bundle.roots, root))
@@ -232,7 +234,7 @@ def _settings(found: OwnFunction, workspace: Workspace, as_object: bool) -> list
     for file in pickling.edited(live, fresh):
         problem = f"{file} was edited after this process imported it"
         if as_object:
-            raise own_code.OwnCodeError(f"{problem}. Reload it with importlib.reload, or restart")
+            raise OwnCodeError(f"{problem}. Reload it with importlib.reload, or restart")
         found.notices.append(f"{problem}. The launch runs the file as it is now.")
         return []
     ours = pickling.state(live)

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import cloudpickle
 
-from ofdma.own_code import Function
+from ofdma.function_names import Function
 from sweeps.spec.own_code.discovery import nested
 
 _CACHED = type(functools.cache(len))
@@ -69,11 +69,12 @@ def fingerprint(codes: list[CodeType]) -> str:
 
 def imported_here(modules: Mapping[str, ModuleType]) -> dict[str, ModuleType]:
     """This process's own imports of the same files as `modules`."""
-    return {
-        name: sys.modules[name]
-        for name, module in modules.items()
-        if vars(module).get("__file__", 0) == getattr(sys.modules.get(name), "__file__", None)
-    }
+    here = {}
+    for name, module in modules.items():
+        file = vars(module).get("__file__")  # a package with no __init__.py has none
+        if file is not None and file == getattr(sys.modules.get(name), "__file__", None):
+            here[name] = sys.modules[name]
+    return here
 
 
 def variables(modules: Mapping[str, ModuleType]) -> Iterator[tuple[str, str, Any]]:

@@ -20,7 +20,8 @@ from ofdma import (
 from ofdma.allocators import optimal
 from ofdma.allocators.mwdg import counted_sets, listed_sets
 from ofdma.allocators.mwdg.graph import minimal_sets, weighted_degrees
-from ofdma.allocators.problem import AllocatorError, Problem
+from ofdma.allocators.problem import Problem
+from ofdma.errors import AllocatorError
 from ofdma.radio.channel import Channel
 from ofdma.radio.rates import rates_kbps
 from ofdma.radio.sites import adjacent_cells

@@ -8,7 +8,7 @@ import pytest
 
 import ofdma
 from ofdma import Scenario, run_drop, simulate
-from ofdma.own_code import OwnCodeError
+from ofdma.errors import OwnCodeError
 
 EXAMPLES = Path(__file__).parents[3] / "examples"
 FOSCHINI, WATER, PRICING = (

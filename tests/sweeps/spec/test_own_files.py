@@ -16,7 +16,7 @@ import pytest
 from analysis import merge
 from cluster.bundle import FilesWantedError
 from ofdma import Scenario, simulate
-from ofdma.own_code import OwnCodeError
+from ofdma.errors import OwnCodeError
 from ofdma.simulation import run_fused
 from sweeps import launch
 from sweeps.spec.study import load_study

@@ -1,23 +1,25 @@
-"""What an own power scheme sees of its cell."""
+"""What an own power scheme sees of its cell. `ofdma.own.scheme` makes one for each cell."""
 
-import inspect
-import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from types import MappingProxyType
-from typing import Any, TypeVar
+from typing import Any, Final, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ofdma.numerics.arrays import Array, Flags, Floats, Gains, Ints
 from ofdma.numerics.compiled import kernel
-from ofdma.own_code import generator
+from ofdma.own.generators import Generators
+from ofdma.own.seeding import generator
 from ofdma.radio.link_curves import on_curve
 from ofdma.radio.rates import interference, relative_noise
 from ofdma.scenario import Scenario
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+ALL_DROPS: Final = None
+"""In place of a drop's position, for the `Cell` and the messages of a batched function."""
 
 
 def batched(function: Function) -> Function:
@@ -55,7 +57,7 @@ class CellData:
     seed: int
     drops: range
     index: int
-    scale_w: Floats  # [source]: its uniform power
+    uniform_w: Floats  # [source]: its uniform power
     gain: Floats
     target_kbps: Floats  # NaN in the empty slots, which come last
     owner: Ints
@@ -68,6 +70,19 @@ class CellData:
     mail: Mapping[int, Mapping[Any, Array]] = field(default_factory=dict)  # by sender, by `drop`
     sent: dict[Any, Array] = field(default_factory=dict)
     going_on: Flags = field(default_factory=lambda: np.empty(0, np.bool_))
+
+    def begin_round(
+        self,
+        number: int,
+        heard: Floats,
+        received: Flags | None,
+        mail: Mapping[int, Mapping[Any, Array]],
+        going_on: Flags,
+    ) -> None:
+        self.round, self.heard, self.received, self.going_on = number, heard, received, going_on
+        self.heard_w = None  # it is computed if the function asks for it
+        self.mail = {sender: sent for sender, sent in mail.items() if sender != self.index}
+        self.sent = {}
 
 
 class Cell:
@@ -109,13 +124,18 @@ class Cell:
     (0.0, True)
     """
 
-    __slots__ = ("_at", "_data", "_rng", "_state", "_users")
+    __slots__ = ("_at", "_data", "_drop", "_rng", "_state", "_users")
 
     def __init__(self, data: CellData, drop: int | None) -> None:
         self._data = data
-        self._at: Any = slice(None) if drop is None else drop
-        present = slice(None if drop is None else int(np.isfinite(data.target_kbps[drop]).sum()))
-        self._users = (self._at, present)
+        self._drop = drop
+        self._at: Any  # indexes an array over [drop, ...]
+        self._users: Any  # indexes one over [drop, user, ...]
+        if drop is ALL_DROPS:
+            self._at = self._users = slice(None)
+        else:
+            users = int(np.isfinite(data.target_kbps[drop]).sum())
+            self._at, self._users = drop, (drop, slice(users))
         self._state: dict[Any, Any] = {}
         self._rng: Any = None
 
@@ -132,47 +152,52 @@ class Cell:
 
     @property
     def budget_w(self) -> float:
-        return float(self._data.scale_w[self._data.index] * self._data.scenario.prbs)
+        return float(self._data.uniform_w[self._data.index] * self._data.scenario.prbs)
 
     @property
     def heard_w(self) -> Floats:
         data = self._data
         if data.heard_w is None:
-            others = data.scale_w * (np.arange(len(data.scale_w)) != data.index)
+            others = data.uniform_w * (np.arange(len(data.uniform_w)) != data.index)
             data.heard_w = frozen(data.heard * others[:, None])
         return data.heard_w[self._at]  # type: ignore[no-any-return]
 
     @property
     def rng(self) -> Any:
         if self._rng is None:
-            data, drops = self._data, self._data.drops[self._at]
-            if isinstance(drops, range):
-                self._rng = Generators(generator(data.seed, drop, data.index, 0) for drop in drops)
+            data = self._data
+            if self._drop is ALL_DROPS:
+                self._rng = Generators(generator(data.seed, n, data.index, 0) for n in data.drops)
             else:
-                self._rng = generator(data.seed, drops, data.index, 0)
+                self._rng = generator(data.seed, data.drops[self._drop], data.index, 0)
         return self._rng
 
     @property
     def inbox(self) -> Mapping[int, Array]:
         """Under `batched`, a message is 0 in the drops that lost it; see `received`."""
-        data, single = self._data, isinstance(self._at, int)
-        key = self._at if single else None
-        found = {sender: its[key] for sender, its in data.mail.items() if key in its}
-        if data.received is not None and single:
-            found = {sender: it for sender, it in found.items() if data.received[key, sender]}
-        elif data.received is not None:
-            lost = {sender: np.zeros_like(it.T) for sender, it in found.items()}
-            found = {s: np.where(data.received[:, s], it.T, lost[s]).T for s, it in found.items()}
-        return MappingProxyType(found)
+        data, drop = self._data, self._drop
+        arrived = {}
+        for sender, messages in data.mail.items():
+            if drop not in messages:
+                continue
+            message = messages[drop]
+            if data.received is None:
+                arrived[sender] = message
+            elif drop is ALL_DROPS:  # transposed, the drops are the last axis and broadcast
+                lost = np.zeros_like(message.T)
+                arrived[sender] = np.where(data.received[:, sender], message.T, lost).T
+            elif data.received[drop, sender]:
+                arrived[sender] = message
+        return MappingProxyType(arrived)
 
     @property
     def received(self) -> Flags:
         """[source_cell]: whether what a cell sent has arrived in this round."""
         data = self._data
-        others = np.arange(len(data.scale_w)) != data.index
-        arrived = (
-            np.ones((len(data.drops), 1), np.bool_) if data.received is None else data.received
-        )
+        others = np.arange(len(data.uniform_w)) != data.index
+        arrived = data.received
+        if arrived is None:
+            arrived = np.ones((len(data.drops), 1), np.bool_)
         return np.asarray((arrived & others)[self._at])
 
     @property
@@ -185,26 +210,24 @@ class Cell:
 
     def sinr(self, power_w: ArrayLike | None = None) -> Floats:
         """[user, prb]: each user's linear SINR under `heard_w`, at power_w[prb] or the present."""
-        gain, power = (
-            self.gain,
-            np.broadcast_to(self.power_w if power_w is None else power_w, self.owner.shape),
-        )
+        gain = self.gain
+        power = np.broadcast_to(self.power_w if power_w is None else power_w, self.owner.shape)
         others = np.einsum("...usp,...sp->...up", gain, self.heard_w)
         return np.asarray(gain[..., self.index, :] * power[..., None, :] / (others + self.noise_w))
 
     def link_sinr(self, power_w: ArrayLike | None = None) -> Floats:
         """[prb]: the same for each PRB's owner alone, and 0 where there is none. It costs less."""
-        data, at = self._data, self._at
-        drops = slice(at, at + 1) if isinstance(at, int) else at
-        out, scale = (
-            np.empty(data.owner[drops].shape),
-            data.scenario.margin / data.scale_w[data.index],
+        data, drop = self._data, self._drop
+        drops = slice(None) if drop is ALL_DROPS else slice(drop, drop + 1)
+        owner = data.owner[drops]
+        per_watt = np.empty(owner.shape)
+        noise = relative_noise(data.scenario)
+        scale = data.scenario.margin / data.uniform_w[data.index]
+        _sinr_per_watt(
+            data.link_gain[drops], data.heard[drops], owner, data.index, noise, scale, per_watt
         )
-        arrays = (data.link_gain[drops], data.heard[drops], data.owner[drops])
-        _sinr_per_watt(*arrays, data.index, relative_noise(data.scenario), scale, out)
-        return np.asarray(
-            np.multiply(out.reshape(self.owner.shape), self.power_w if power_w is None else power_w)
-        )
+        power = self.power_w if power_w is None else power_w
+        return np.asarray(np.multiply(per_watt.reshape(self.owner.shape), power))
 
     def rate_kbps(self, sinr: ArrayLike) -> Floats:
         """What a PRB is planned to carry at a linear SINR, by `link` and `sinr_margin_db`."""
@@ -220,55 +243,17 @@ class Cell:
     def send(self, array: ArrayLike) -> None:
         """Put numbers in every other cell's `inbox` of the next round. Once a round."""
         message, data = frozen(np.array(array)), self._data
-        key = self._at if isinstance(self._at, int) else None
         if message.dtype.kind not in "biufc":
             raise TypeError(f"a message must be an array of numbers, not of {message.dtype}")
-        if key is None and message.shape[:1] != (len(data.drops),):
+        if self._drop is ALL_DROPS and message.shape[:1] != (len(data.drops),):
             raise ValueError(f"a batched message must lead with its drops, not be {message.shape}")
-        if key in data.sent:
+        if self._drop in data.sent:
             raise ValueError("a cell sends one message a round. Join the arrays")
-        data.sent[key] = message
+        data.sent[self._drop] = message
 
     def go_on(self, where: ArrayLike = True) -> None:
         """Ask for a further round although no power has moved. Under `batched`: where[drop]."""
         self._data.going_on[self._at] |= np.asarray(where, np.bool_)
-
-
-class Generators(list[np.random.Generator]):
-    """Each drop's generator. A method draws from all, and its `size` leads with the drops."""
-
-    def __getattr__(self, name: str) -> Callable[..., Array]:
-        method = getattr(np.random.Generator, name)
-        try:
-            names = list(inspect.signature(method).parameters)[1:]
-        except ValueError:  # older NumPy has the signature only in its text
-            names = re.findall(r"[(,]\s*(\w+)", method.__doc__.partition(")\n")[0])
-
-        def draw(*arguments: Any, **keywords: Any) -> Array:
-            keywords |= dict(zip(names, arguments, strict=False))
-            size = np.atleast_1d(keywords.pop("size", ())).tolist()
-            if size[:1] != [len(self)]:
-                raise ValueError(
-                    f"rng.{name} needs a size that leads with the drops; or use rng[k]"
-                )
-            by_drop = [
-                key
-                for key, it in keywords.items()
-                if np.ndim(it) == len(size) and key not in ("a", "p")
-            ]
-            rows = {key: np.broadcast_to(keywords[key], size) for key in by_drop}
-            return np.array(
-                [
-                    method(
-                        rng,
-                        **keywords | {key: it[k] for key, it in rows.items()},
-                        size=size[1:] or None,
-                    )
-                    for k, rng in enumerate(self)
-                ]
-            )
-
-        return draw
 
 
 @kernel

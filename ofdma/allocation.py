@@ -1,38 +1,25 @@
-"""Finding an allocator by name, and running one on a single cell's rates."""
-
-import pkgutil
-from collections.abc import Callable, Mapping
-from functools import cache, partial
+"""`ofdma.allocate`: one allocator on a single cell's rates, for trying it out."""
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ofdma import limits, own_code
+from ofdma import limits
 from ofdma.algorithms import ALLOCATORS, canonical_name
-from ofdma.allocators import custom
+from ofdma.allocators.built_in import built_in
 from ofdma.allocators.problem import Assignment, Problem
+from ofdma.function_names import Function
 from ofdma.numerics.arrays import Ints
-
-
-def find(name: str, sources: Mapping[str, own_code.Source]) -> Callable[[Problem], Assignment]:
-    """A built-in allocator, or else the user's own."""
-    if name in ALLOCATORS and ALLOCATORS[name].scheme:
-        raise ValueError(f"{name} needs a whole network, not one cell's rates. Use ofdma.solve")
-    if name in ALLOCATORS:
-        return _built_in(name)
-    return partial(custom.assign, name, sources)
-
-
-@cache
-def _built_in(name: str) -> Callable[[Problem], Assignment]:
-    return partial(pkgutil.resolve_name(f"ofdma.allocators.{ALLOCATORS[name].path}"))
+from ofdma.own import allocator as own_allocator
+from ofdma.own.calling import Caller
+from ofdma.own.loading import loaded
+from ofdma.own.roles import ALLOCATOR
 
 
 def allocate(
     rates: ArrayLike,
     target_rate: ArrayLike,
     max_prbs: int = 2,
-    allocator: str | custom.Function = "mwdg",
+    allocator: str | Function = "mwdg",
     *,
     seed: int = 1,
 ) -> Ints:
@@ -72,17 +59,29 @@ def allocate(
     if target.shape not in [(), (users,)] or not (np.isfinite(target) & (target > 0)).all():
         raise ValueError(f"target_rate must be a positive number, or {users} of them")
 
-    if callable(allocator):
-        name = getattr(allocator, "__qualname__", "the allocator")
-        assign: Callable[[Problem], Assignment] = partial(custom.assign_with, name, allocator)
-    else:
-        try:
-            name = canonical_name(allocator)
-        except ValueError as error:
-            raise ValueError(f"allocator is {allocator!r}, but {error}") from None
-        if name in ALLOCATORS and ALLOCATORS[name].lists_sets:
-            limits.check_sets(users, prbs, max_prbs)
-        assign = find(name, {})
     targets = np.full((1, 1, users), target)
     problem = Problem(table[None, None], targets, max_prbs, seed, range(1), range(1))
-    return np.asarray(assign(problem).owner[0, 0], np.int64)
+    return np.asarray(_assign(allocator, problem).owner[0, 0], np.int64)
+
+
+def _assign(allocator: str | Function, problem: Problem) -> Assignment:
+    if callable(allocator):
+        name = getattr(allocator, "__qualname__", "the allocator")
+        return _assign_with(name, allocator, problem)
+    try:
+        name = canonical_name(allocator)
+    except ValueError as error:
+        raise ValueError(f"allocator is {allocator!r}, but {error}") from None
+    if name not in ALLOCATORS:
+        with loaded(name, {}) as function:
+            return _assign_with(name, function, problem)
+    if ALLOCATORS[name].lists_sets:
+        users, prbs = problem.rates.shape[2:]
+        limits.check_sets(users, prbs, problem.max_prbs)
+    return built_in(name)(problem)
+
+
+def _assign_with(name: str, function: Function, problem: Problem) -> Assignment:
+    caller = Caller(name, function, ALLOCATOR, {}, problem.seed)
+    caller.seeds_globals = False  # an own allocator may itself be calling, with its seeds set
+    return own_allocator.assign(caller, problem)

@@ -1,0 +1,19 @@
+"""The kinds of own function. Whatever calls or inspects such a function names its role."""
+
+from typing import NamedTuple
+
+from ofdma.errors import AllocatorError, OwnCodeError, SchemeError
+
+
+class Role(NamedTuple):
+    arguments: int  # how many we pass by position; any further ones are its options
+    error: type[OwnCodeError]
+    gets_rng: bool = False  # whether it is passed a generator if it declares `rng`
+
+
+ALLOCATOR = Role(arguments=3, error=AllocatorError, gets_rng=True)
+SCHEME = Role(arguments=1, error=SchemeError)
+METRIC = Role(arguments=1, error=OwnCodeError)
+
+ROLE_OF_PARAMETER = {"allocator": ALLOCATOR, "power": SCHEME}
+"""The parameters of a scenario that may name an own function."""

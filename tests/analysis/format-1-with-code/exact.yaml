@@ -1,0 +1,3 @@
+drops: 2
+sites: {file: exact.csv}
+parameters: {users_per_cell: 3, propagation: uma}
