@@ -3,7 +3,7 @@
 A launch prints these notes, and `simulate` gives them as warnings.
 """
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from typing import NamedTuple
 
 from ofdma.scenario import Scenario, names_of
@@ -13,6 +13,8 @@ _LOG_DISTANCE = ["pathloss_intercept_db", "pathloss_slope_db", "shadowing_correl
 _TR38901 = ["carrier_ghz", "indoor_share", "high_loss_share", "in_car_share", "los"]
 _PARABOLA = ["antenna_beamwidth_deg", "antenna_cap_db", "antenna_gain_dbi"]
 _COLUMN = ["antenna_elements", "downtilt_deg"]
+_FFR = ["ffr_edge_sinr_db", "ffr_power_ratio_db"]
+_DPRA = names_of("dpra")
 _SITE_HEIGHTS_M = {"uma": (25, 25), "umi": (10, 10), "rma": (10, 150)}
 
 
@@ -30,11 +32,11 @@ class Range(NamedTuple):
     high: float
 
 
-def notes(scenario: Scenario) -> Iterator[str]:
-    """One sentence for each thing that the user should know of a scenario."""
+def notes(scenario: Scenario, unsaid: Collection[str] = ()) -> Iterator[str]:
+    """One sentence for each thing that the user should know, but for idle parameters `unsaid`."""
     changed = scenario.changes()
     for name, reason in idle_parameters(scenario).items():
-        if name in changed:
+        if name in changed and name not in unsaid:
             yield f"{name} has no effect {reason}."
     if scenario.sites:
         for caution in scenario.site_table.cautions:
@@ -56,6 +58,11 @@ def idle_parameters(scenario: Scenario) -> dict[str, str]:
     return reasons
 
 
+def parameters_of_algorithms(scenario: Scenario) -> set[str]:
+    """Of the parameters that only some algorithms have, those that this scenario's do."""
+    return {*_FFR, *_DPRA, "ipp_mode"} - idle_parameters(scenario).keys()
+
+
 def _of_layout(scenario: Scenario) -> Iterator[Idle]:
     if scenario.sites:
         rows = scenario.site_table.rows
@@ -64,6 +71,11 @@ def _of_layout(scenario: Scenario) -> Iterator[Idle]:
             yield Idle(["tx_power_dbm"], "where every row of the sites has its power")
         if all(row.height_m is not None for row in rows):
             yield Idle(["site_height_m"], "where every row of the sites has its height")
+    elif scenario.rings == 0:
+        yield Idle(["wrap_around"], "with rings: 0")
+    if scenario.cells == 1:
+        backhaul = ["message_loss", "message_delay_rounds", "power_step_db"]
+        yield Idle(backhaul, "on the users of a single cell")
     if len(scenario.users_by_cell.split()) == scenario.cells:
         yield Idle(["users_per_cell"], "where users_by_cell names every cell")
 
@@ -113,11 +125,11 @@ def _of_propagation(scenario: Scenario) -> Iterator[Idle]:
 
 def _of_algorithms(scenario: Scenario) -> Iterator[Idle]:
     if scenario.allocator != "ffr-b":
-        yield Idle(["ffr_edge_sinr_db", "ffr_power_ratio_db"], "on any allocator but ffr-b")
+        yield Idle(_FFR, "on any allocator but ffr-b")
     if scenario.sets_own_powers:
         yield Idle(["dpra_tolerance_db", "dpra_max_rounds"], f"on {scenario.allocator}")
     if scenario.power == "uniform":
-        yield Idle(names_of("dpra"), "under power: uniform")
+        yield Idle(_DPRA, "under power: uniform")
     if scenario.ipp_rounds == 1:
         yield Idle(["ipp_mode"], "with ipp_rounds: 1")
 

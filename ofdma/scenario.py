@@ -419,6 +419,11 @@ class Scenario(BaseModel):
         """A name for this point that neither spelling nor later parameters change."""
         # Adding 0.0 turns -0.0 into 0.0.
         values = {k: v + 0.0 if isinstance(v, float) else v for k, v in self.changes().items()}
+        if self.options:  # JSON would not tell a tuple from a list, nor take every dict
+            values["options"] = {
+                name: {"python": repr(value)} if isinstance(value, list | tuple | dict) else value
+                for name, value in self.options.items()
+            }
         return hashlib.sha256(json.dumps(values, sort_keys=True).encode()).hexdigest()[:15]
 
 

@@ -19,7 +19,7 @@ from analysis.errors import ResultsError
 WRITTEN = ".ofdma-sweep-outputs.json"
 
 _OUR_HEADERS = re.compile(
-    rb"(.*,)?drops,.*(_high|_pairing_gain|,value)|panel,curve,.*|vertex,user,prbs,.*"
+    rb"(.*,)?drops,.*(_high|_pairing_gain|_drops|,value)|panel,curve,.*|vertex,user,prbs,.*"
     rb"|section,claim,.*|association,max_prbs,.*ratio_.*"
 )
 

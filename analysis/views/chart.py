@@ -172,7 +172,7 @@ def chart(dataset: xr.Dataset, request: Request) -> tuple[Figure, pd.DataFrame]:
     if log:
         _set_log_scale(page.panels[0])
         _explain_triangles(legend, table, request)
-    if missing := legend.without_values:
+    if (missing := legend.without_values) and table[request.plotted].notna().any():
         warnings.warn(f"{request.y} has no values for {'; '.join(missing)}.", stacklevel=3)
     options = {"loc": "outside lower center", "ncols": page.legend_columns, "columnspacing": 1}
     legend.place(page.figure, page.names, **options)

@@ -109,10 +109,17 @@ def read_value(value: Value, meaning: Meaning, delimiter: str) -> float | None:
     return number
 
 
+def has_form_of_thousands(text: str, delimiter: str) -> bool:
+    """1,200 may be 1200 as well as 1.2. Beside semicolons, so may 1.200."""
+    separators = ".," if delimiter == ";" else ","
+    if len(text) < 5 or text[-4] not in separators:
+        return False
+    return re.fullmatch(r"-?[1-9]\d{0,2}.\d{3}", text) is not None
+
+
 def _may_be_thousands(text: str, meaning: Meaning, delimiter: str) -> bool:
-    """Whether 1,200 could be 1200 as well as 1.2. Beside semicolons, so could 1.200."""
-    separator = "[.,]" if delimiter == ";" else ","
-    if not re.fullmatch(rf"-?[1-9]\d{{0,2}}{separator}\d{{3}}", text):
+    """Whether the larger reading of such a text is a possible value too."""
+    if not has_form_of_thousands(text, delimiter):
         return False
     quantity = QUANTITIES[meaning.quantity]
     return quantity.low <= in_model_unit(as_number(text) * 1000, meaning.unit) <= quantity.high

@@ -34,6 +34,12 @@ def read_records(header: Header, selection: Selection) -> Records:
     rows_in_file = 0
     for line in _rows(header):
         rows_in_file += 1
+        name = as_text(line.cells[0])
+        if name.lower() in ("total", "sum") and selection.picks(line):
+            raise ValueError(
+                f"line {line.number} is a total, not a cell. Remove it; or if it is a cell, give "
+                f"it another name than {name}"
+            )
         try:
             if selection.picks(line):
                 picked.append(_record(line, header))
@@ -121,10 +127,6 @@ def _refuse_gap(line: Line, header: Header) -> None:
 
 def _record(line: Line, header: Header) -> Record:
     texts = [as_text(cell) for cell in line.cells]
-    if texts[0].lower() in ("total", "sum"):
-        raise ValueError(
-            f"it is a total, not a cell. Remove it, or rename a cell called {texts[0]}"
-        )
     values = {}
     for column in header.columns:
         value = line.cells[column.position] if column.position < len(line.cells) else ""

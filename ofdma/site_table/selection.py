@@ -11,6 +11,7 @@ from ofdma.site_table.quantities import (
     Meaning,
     as_number,
     as_text,
+    has_form_of_thousands,
     in_model_unit,
     meaning_of,
     read_value,
@@ -33,23 +34,33 @@ class Condition:
     span: tuple[float, float] | None = None  # with both ends
     may_be_span: bool = False  # it was written [a, b]
     seen: dict[str, None] = field(default_factory=dict)  # a few of the column's values
-    not_numbers: int = 0  # rows that a range could not judge
+    not_judged: int = 0  # rows that are empty there, or have no number for a range
 
     def holds(self, value: Value, delimiter: str) -> bool:
+        text, number = as_text(value), as_number(value)
         if len(self.seen) < _MOST_SEEN:
-            self.seen[as_text(value)] = None
-        number = as_number(value)
-        if self.meaning and not math.isnan(number):
-            number = in_model_unit(number, self.meaning.unit)
-        if self.span is None:
-            return number in self.numbers or as_text(value).casefold() in self.texts
+            self.seen[text] = None
+        if text.casefold() in self.texts:
+            return True
         if math.isnan(number):
-            self.not_numbers += 1
+            if self.span or not text:
+                self.not_judged += 1
             return False
-        low, high = self.span
-        if self.meaning and low <= number * 1000 <= high:
-            read_value(value, self.meaning, delimiter)  # refuses 1,200, which may be either
-        return low <= number <= high
+        holds = self._admits(number)
+        could_differ = isinstance(value, str) and holds != self._admits(1000 * number)
+        if could_differ and has_form_of_thousands(text, delimiter):
+            if not self.meaning:
+                raise ValueError(
+                    f"{self.key} is {text}, which may have a separator of thousands or of "
+                    "decimals. Write it with neither"
+                )
+            read_value(value, self.meaning, delimiter)  # which refuses it if both are possible
+        return holds
+
+    def _admits(self, number: float) -> bool:
+        if self.meaning:
+            number = in_model_unit(number, self.meaning.unit)
+        return self.span[0] <= number <= self.span[1] if self.span else number in self.numbers
 
     def refuse_if_between(self, value: Value) -> None:
         """[800, 1800] may be two values or a range. That matters once a row lies between."""
@@ -94,9 +105,9 @@ class Selection:
 
     def cautions(self) -> list[str]:
         return [
-            f"where leaves out {one.not_numbers:,} rows in which {one.key} is no number."
+            f"where leaves out {one.not_judged:,} rows in which {one.key} is empty or no number."
             for one in self.conditions
-            if one.not_numbers
+            if one.not_judged
         ]
 
 

@@ -133,7 +133,15 @@ class _Queue:
                 self._held.append((family, drops[fit:]))
                 break
         self.taken += _cost_of(parts)
-        return parts
+        return _joined(parts)
+
+
+def _joined(parts: list[tuple[PointGroup, range]]) -> list[tuple[PointGroup, range]]:
+    """A group's adjacent stripes as one job, because each job has a fixed cost."""
+    by_group = defaultdict(list)
+    for group, drops in parts:
+        by_group[group].append(drops)
+    return [(group, drops) for group, all_ in by_group.items() for drops in spans.union(all_)]
 
 
 def _cost_of(parts: list[tuple[PointGroup, range]]) -> float:

@@ -2,11 +2,12 @@
 
 from collections import defaultdict
 from collections.abc import Hashable, Iterator
+from pathlib import Path
 from typing import Any
 
 from analysis.errors import ResultsError
-from analysis.store import spans
-from analysis.store.folder import Folder
+from analysis.store import records, spans
+from analysis.store.folder import MANIFEST, Folder
 from analysis.store.shards import Piece
 from analysis.store.writer import Writer, require_same_allocators, require_same_metrics
 from ofdma.own.options import REQUIRED, Signature
@@ -19,11 +20,18 @@ from sweeps.spec.study import Study, stored_option
 _BLOCK = 2**12
 
 
+def require_same_manifest(study: Study, out: Path) -> None:
+    """Refuse a folder, if there is one yet, with another seed, model, channel or `record`."""
+    if (out / MANIFEST).is_file():
+        stored = records.read(out / MANIFEST, records.Manifest)
+        if study.gains is not None:
+            study.gains.refuse_earlier_reading(stored.channel, out)
+        stored.require_same(study.manifest(), str(out), study.spec.name)
+
+
 def fit(study: Study, folder: Folder) -> None:
     """Refuse a folder whose results the study would contradict, and take on its points' ids."""
-    if study.gains is not None:
-        study.gains.refuse_earlier_reading(folder.manifest.channel, folder.path)
-    folder.manifest.require_same(study.manifest(), str(folder.path), study.spec.name)
+    require_same_manifest(study, folder.path)
     for name, old in folder.own_allocators().items():
         if name in study.own:
             study.own[name].recall(old)

@@ -6,7 +6,8 @@ time on a fresh import. The results are compared and thrown away.
 """
 
 import time
-from collections.abc import Iterator
+from collections import deque
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -46,33 +47,41 @@ class Trial:
         return f"drops {first} to {last} of {self.study.describe(self.point)}"
 
 
-def trials_for(study: Study, folder: Folder) -> list[Trial]:
-    """Trials for each own function that has no stored results yet, on the last point to use it."""
-    drops = range(min(_DROPS, study.drops))
-    metrics = study.metric_functions.values()
-    points = {}
-    for name in study.own:
-        if len(drops) == 1 or any(folder.done(one) > 1 for one in folder.points_using(name)):
-            continue
-        for point, scenario in study.points.items():
-            if name in metrics or name in scenario.own_functions:
-                points[name] = point
-    trials = []
-    for point in dict.fromkeys(points.values()):
-        trials.append(Trial(study, point, drops))
-        trials += [Trial(study, point, range(drop, drop + 1)) for drop in drops[1:]]
-    return trials
+class IndependenceCheck:
+    """The trials for each own function that has no stored results yet, on its last point."""
 
+    def __init__(self, study: Study, folder: Folder) -> None:
+        self._study = study
+        self._untried: dict[str, str] = {}  # by function: the point to try it on
+        self._trials: dict[str, list[Trial]] = {}  # by point; the first has the drops together
+        self.waiting: deque[Trial] = deque()
+        for name in study.own:
+            has_results = any(folder.done(point) > 1 for point in folder.points_using(name))
+            if study.drops > 1 and not has_results:
+                users = [point for point in study.points if name in study.functions_of(point)]
+                if users:
+                    self._untried[name] = users[-1]
 
-def warnings_of(trials: list[Trial]) -> Iterator[str]:
-    """A warning for each point at which a drop alone differs from the same drop among others."""
-    together: dict[str, Trial] = {}
-    warned = set()
-    for trial in trials:
-        first = together.setdefault(trial.point, trial)
-        if first is not trial and trial.point not in warned and (text := _warning(first, trial)):
-            warned.add(trial.point)
-            yield text
+    def after_batch(self, points: Iterable[str]) -> None:
+        """A function's trials start once it has finished a real batch, so they hold up no work."""
+        drops = range(min(_DROPS, self._study.drops))
+        for name in {name for point in points for name in self._study.functions_of(point)}:
+            point = self._untried.pop(name, None)
+            if point is not None and point not in self._trials:
+                alone = [range(drop, drop + 1) for drop in drops[1:]]
+                self._trials[point] = [Trial(self._study, point, one) for one in (drops, *alone)]
+                self.waiting.extend(self._trials[point])
+
+    def next_trial(self) -> Trial | None:
+        return self.waiting.popleft() if self.waiting else None
+
+    def after_trial(self, trial: Trial, results: Metrics) -> str | None:
+        """A warning, once a point's trials are done, if a drop differs alone and in company."""
+        trial.results = results
+        together, *alone = self._trials[trial.point]
+        if any(one.results is None for one in (together, *alone)):
+            return None
+        return next(filter(None, (_warning(together, one) for one in alone)), None)
 
 
 def _warning(together: Trial, alone: Trial) -> str:

@@ -15,8 +15,9 @@ from cluster import jobs
 from cluster.outcome import Outcome
 from ofdma.network.batch import Batch
 from sweeps.errors import SpecError
-from sweeps.run import compatibility, independence, libraries
+from sweeps.run import compatibility, libraries
 from sweeps.run.batches import Batcher, Task
+from sweeps.run.independence import IndependenceCheck, Trial
 from sweeps.run.missing_drops import MissingDrops
 from sweeps.run.options import Options
 from sweeps.run.preview import preview
@@ -105,6 +106,7 @@ def launch(
 def run(study: Study, out: Path, options: Options) -> Folder:
     for text in study.notices:
         notice(text)
+    compatibility.require_same_manifest(study, out)
     with writing(out, study.manifest(), study.spec.name, notice) as writer, StopRequest() as stop:
         compatibility.fit(study, writer.folder)
         for text in [
@@ -170,27 +172,28 @@ def _recheck_own_code(study: Study, folder: Folder) -> None:
     recheck(folder, samples, batch_of, notice)
 
 
-def _check_independence(
-    study: Study, folder: Folder, pool: "Pool", stop: StopRequest, progress: Progress
-) -> None:
-    from cluster.background import Background
+def _finished(
+    pool: "Pool", batcher: Batcher, check: IndependenceCheck
+) -> Iterator[tuple[Task, Outcome] | None]:
+    """Each finished batch, and None while waiting. The check's trials run in between."""
 
-    trials = independence.trials_for(study, folder)
-    if not trials:
-        return
-    waiting = iter(trials)
-    results = Background(pool.run(lambda slots: next(waiting, None)))
-    try:
-        for done in results:
-            if done is not None:
-                trial, outcome = done
-                trial.results = outcome.results[0][0]
-            progress.advance(0)
-            stop.check()
-    finally:
-        results.stop()
-    for text in independence.warnings_of(trials):
-        notice(text)
+    def next_work(slots: int) -> Task | Trial | None:
+        return check.next_trial() or batcher.next_task(slots)
+
+    while True:
+        for done in pool.run(next_work):
+            if done is None:
+                yield None
+                continue
+            work, outcome = done
+            if isinstance(work, Task):
+                batcher.learn(work, outcome.seconds, outcome.transport)
+                check.after_batch(point for group, _ in work.parts for point in group.points)
+                yield work, outcome
+            elif warning := check.after_trial(work, outcome.results[0][0]):
+                notice(warning)
+        if not check.waiting:
+            return
 
 
 def _compute(
@@ -208,11 +211,7 @@ def _compute(
         for text in study.own[name].take_notices():
             notice(text)
 
-    def finished(batcher: Batcher) -> Iterator[tuple[Task, Outcome] | None]:
-        for done in pool.run(batcher.next_task):
-            if done is not None:
-                batcher.learn(done[0], done[1].seconds, done[1].transport)
-            yield done
+    check = IndependenceCheck(study, writer.folder)
 
     def store(task: Task, outcome: Outcome) -> None:
         bundles = [function.bundle for function in study.own.values()]
@@ -243,10 +242,9 @@ def _compute(
         )
         stack.callback(briefly, pool.close)
         stop.listen()
-        _check_independence(study, writer.folder, pool, stop, progress)
         while missing := needs.missing():
             progress.total += sum(len(gap) for gaps in missing.values() for gap in gaps)
-            results = Background(finished(Batcher(study, missing, engine)))
+            results = Background(_finished(pool, Batcher(study, missing, engine), check))
             try:
                 for done in results:
                     store(*done) if done else progress.advance(0)

@@ -95,10 +95,16 @@ class StudyOptions:
         values = [
             option_value(one, defaults) if isinstance(one, Item) else one for one in setting.values
         ]
-        if setting.is_list:
-            _refuse_flat_list(name, values, defaults, setting.where)
+        if any(type(default) in (int, float) for default in defaults):
+            self.notices += [
+                f"Warning: the option {name} is the text {value!r}, but its default is a number."
+                for value in values
+                if isinstance(value, str) and any(map(str.isdigit, value))
+            ]
         known = self.values.get(name, [])
         refuse_lookalikes(name, [*known, *values], setting.where)
+        if setting.is_list:
+            _refuse_flat_list(name, values, defaults, setting.where)
         first_seen: dict[Any, Any] = {}  # so that 1 and 1.0 are one value
         for value in [*known, *values]:
             first_seen.setdefault(stored_form(value), value)

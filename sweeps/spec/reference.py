@@ -49,7 +49,8 @@ _SPECIAL: dict[str, dict[str, Any]] = {
 }
 
 
-def _single(name: str) -> dict[str, Any]:
+def schema_of(name: str) -> dict[str, Any]:
+    """The JSON Schema of one value of a parameter."""
     if name in _SPECIAL:
         return _SPECIAL[name]
     # Bounds that follow a validator keep pydantic's own names.
@@ -74,7 +75,7 @@ def rows(word: str = "") -> list[tuple[str, ...]]:
     table: list[tuple[str, ...]] = []
     for name, declared in DECLARED.items():
         default = str(DEFAULTS[name]).lower().removesuffix(".0") or "none"
-        row = (name, default, declared["unit"], _choices(_single(name)), declared["help"])
+        row = (name, default, declared["unit"], _choices(schema_of(name)), declared["help"])
         topic = word.lower() in {about["topic"] for about in DECLARED.values()}
         if word.lower() == declared["topic"] if topic else word.lower() in " ".join(row).lower():
             table.append(row)
@@ -87,7 +88,7 @@ def schema() -> dict[str, Any]:
     for name, default, unit, _, meaning in rows():
         described = {"description": f"{meaning} ({f'in {unit}; ' * bool(unit)}default {default})"}
         parameters[name] = described | _one_or_more(
-            _single(name), *[span, _NUMBER["anyOf"][1]] * is_number(name)
+            schema_of(name), *[span, _NUMBER["anyOf"][1]] * is_number(name)
         )
     option = {"type": ["number", "string", "boolean", "null", "array", "object"]}
     channel = {

@@ -17,7 +17,7 @@ from pydantic import ValidationError
 
 from analysis.names import result_columns
 from analysis.store.records import Launch, Manifest
-from ofdma.applicability import notes
+from ofdma.applicability import notes, parameters_of_algorithms
 from ofdma.network.batch import Batch, Job
 from ofdma.own.roles import METRIC, ROLE_OF_PARAMETER
 from ofdma.radio import external_gains
@@ -66,11 +66,14 @@ class Study:
         """By own metric: the name of its function."""
         return {name: setting.values[0] for name, setting in self.spec.metrics.items()}
 
+    def functions_of(self, point: str) -> list[str]:
+        """The own functions that run at a point."""
+        return [*self.points[point].own_functions, *self.metric_functions.values()]
+
     def effective_values(self, point: str) -> Hashable:
         """Equal for points that differ only in options that cannot affect them."""
         scenario = self.points[point]
-        functions = [*scenario.own_functions, *self.metric_functions.values()]
-        signatures = [self.own[function].signature for function in functions]
+        signatures = [self.own[function].signature for function in self.functions_of(point)]
         return tuple(
             value
             for name, value in self.values(point).items()
@@ -217,10 +220,12 @@ def load_study(source: Source, assignments: Sequence[Item] | Mapping[str, Any] =
         notices.append(f"Skipping {skipped.total()} points: {reasons}.")
     if spec.files and not own:
         notices.append("`files` has no effect, because the study has no code of its own.")
+    # In a comparison of algorithms, it is expected that each has parameters of its own.
+    used_somewhere = {name for one in points.values() for name in parameters_of_algorithms(one)}
     for scenario in points.values():
         if scenario.sites:
             notices.append(scenario.site_table.summary)
-        notices += notes(scenario)
+        notices += notes(scenario, unsaid=used_somewhere)
     first = dict(next(iter(points.values())).options)
     study = Study(spec, points, [], drops, [*dict.fromkeys(notices)], own, gains, first)
     values = [study.values(point) for point in points]

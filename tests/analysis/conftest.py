@@ -15,7 +15,9 @@ def made_up(tmp_path):
         study = load_study(spec)
         truth = {}
         with writing(tmp_path / name, study.manifest(), "the test") as writer:
-            writer.add_launch(study.record(dict.fromkeys(study.points, study.drops)))
+            writer.add_launch(
+                study.record(dict.fromkeys(study.points, study.drops), tmp_path / name)
+            )
             for point, scenario in study.points.items():
                 rng = np.random.default_rng(int(point, 16))
                 inner = {

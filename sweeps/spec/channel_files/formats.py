@@ -37,7 +37,7 @@ def open_file(path: Path) -> Contents:
         return hierarchical.hdf5(path, from_matlab=start.startswith(b"MATLAB"))
     if start.startswith(b"MATLAB"):
         return _mat(path)
-    raise ValueError(unreadable.of_file(path, start))
+    raise ValueError(unreadable.of_file(start))
 
 
 def _has_hdf5(file: IO[bytes]) -> bool:
@@ -80,7 +80,7 @@ def _npz(path: Path) -> Contents:
     except zipfile.BadZipFile:
         raise cut_short(path.stat().st_size) from None
     with archive:
-        if problem := unreadable.of_archive(path, archive.namelist()):
+        if problem := unreadable.of_archive(archive.namelist()):
             raise ValueError(problem)
         members = [member for member in archive.infolist() if member.filename.endswith(".npy")]
         try:

@@ -204,5 +204,5 @@ def test_options_and_metrics_work_without_a_sweep():
     }
     with pytest.raises(ValueError, match="declares the option cuont"):
         simulate(Scenario(allocator=allocator, options={"cuont": 5}), 1)
-    with pytest.raises(OwnCodeError, match=r"shape \(7, 24\) in drop 0"):
+    with pytest.raises(OwnCodeError, match=r"in drop 0: it is of shape \(7, 24\)"):
         simulate(Scenario(), 1, metrics={"all": lambda drop: drop.power_w})

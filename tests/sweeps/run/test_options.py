@@ -80,7 +80,8 @@ def test_an_option_is_an_axis_and_what_it_cannot_affect_runs_once(cli):
     spec = {"drops": 3, "parameters": SMALL | {"allocator": "mine:counted"}}
     spec["cases"] = [{"power": "dpra"}, {"power": "mine:scheme", "step": [0.2, 0.4]}]
     dataset = launch(spec, "out")
-    assert len(Path("calls").read_text()) == 2 * 3 * 7  # once beside DPRA, once beside the scheme
+    # Three drops beside DPRA, three beside the scheme, and five to see that no state is carried.
+    assert len(Path("calls").read_text()) == (3 + 3 + 5) * 7
     table = compare(dataset, {"power": "dpra"}, "tx_power_w")
     assert table[["step", "drops"]].values.tolist() == [[0.2, 3], [0.4, 3]]
     assert table["tx_power_w_diff"].is_monotonic_increasing
