@@ -25,6 +25,7 @@ nav:
   - docs/figures.md
   - docs/model.md
   - docs/radio.md
+  - Real sites: docs/sites.md
   - docs/joint.md
   - docs/schemes.md
   - docs/extending.md

@@ -15,6 +15,7 @@ import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator
 
 from analysis.errors import ResultsError, suggestion
 from analysis.statistics.blocks import require_free
@@ -272,11 +273,9 @@ def _without_zeros(
     else:
         axes.xaxis.update_units(curves.positions(curve, roles.along))  # labels keep their order
         at = curves.positions(curve[is_zero], roles.along)
-    if request.y == "outage":  # with no event there is still an upper bound
-        triangles: dict[str, Any] = style | {"marker": "v", "linestyle": "none"}
-        axes.plot(at, curve.loc[is_zero, "outage_high"], **triangles)
-    else:
-        curves.mark_below_axis(axes, at, style)
+    # With no event, an outage still has an upper bound.
+    bounds = curve.loc[is_zero, "outage_high"] if request.y == "outage" else None
+    curves.mark_zeros(axes, at, style["color"], bounds)
     curve = curve.copy()
     curve.loc[is_zero, [f"{request.y}_{end}" for end in ("mean", "low", "high")]] = np.nan
     return curve
@@ -300,7 +299,9 @@ def _set_log_scale(axes: Axes) -> None:
     axes.set_yscale("log")
     axes.yaxis.set_major_formatter("{x:g}")
     low, high = axes.get_ylim()
-    axes.yaxis.set_minor_formatter("{x:g}" if high < 10 * low else "")
+    if 10 * low <= high < 100 * low:  # there may be only one power of ten to label
+        axes.yaxis.set_minor_locator(LogLocator(subs=(2, 5)))
+    axes.yaxis.set_minor_formatter("{x:g}" if high < 100 * low else "")
 
 
 def _explain_triangles(legend: Legend, table: pd.DataFrame, request: Request) -> None:

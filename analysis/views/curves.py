@@ -3,7 +3,7 @@
 The figures of `plots` and `chart`, and those of the paper, are made of these.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -99,6 +99,7 @@ def draw(
     if along_numbers:
         _set_ticks(axes, at)
     else:
+        _make_room_for(axes, at)  # also for a label that has no value
         for tick in axes.get_xticklabels():  # made now, they do not take a $ for mathematics
             tick.set_parse_math(False)
     return handle
@@ -112,17 +113,26 @@ def _set_ticks(axes: Axes, at: pd.Series) -> None:
         axes.xaxis.set_major_locator(MaxNLocator(7, integer=True, steps=[1, 2, 4, 5, 10]))
 
 
-def mark_below_axis(axes: Axes, at: Any, style: Mapping[str, Any]) -> None:
-    """A triangle on the lower edge for each value that a log scale has no place for."""
+def _make_room_for(axes: Axes, at: Any) -> Any:
+    """Widen the horizontal axis to some numbers or labels, and return their coordinates."""
     places = np.asarray(axes.xaxis.convert_units(at), np.float64)
-    look = {"color": style["color"], "marker": "v", "markerfacecolor": "none", "linestyle": "none"}
-    # Each further curve's triangles are a little larger, so that they do not cover the last one's.
-    size = 5 + 2.5 * sum(line.get_gid() == "below" for line in axes.lines)
-    on_edge = axes.get_xaxis_transform()
-    marks = Line2D(places, np.zeros(len(places)), transform=on_edge, markersize=size, **look)
-    marks.set(clip_on=False, gid="below", in_layout=False)
-    axes.add_artist(marks)
     axes.update_datalim(np.column_stack([places, np.ones(len(places))]), updatey=False)
+    return places
+
+
+def mark_zeros(axes: Axes, at: Any, colour: Any, bounds: Any = None) -> None:
+    """Triangles for values that a log scale has no place for: at their bounds, or on its edge."""
+    # Each further curve's triangles are a little larger, so that they do not cover the last one's.
+    size = 5 + 2.5 * sum(line.get_gid() == "zeros" for line in axes.lines)
+    look: dict[str, Any] = {"color": colour, "markersize": size, "gid": "zeros"}
+    look |= {"marker": "v", "markerfacecolor": "none", "linestyle": "none"}
+    if bounds is not None:
+        axes.plot(at, bounds, **look)
+        return
+    places = _make_room_for(axes, at)
+    marks = Line2D(places, np.zeros(len(places)), transform=axes.get_xaxis_transform(), **look)
+    marks.set(clip_on=False, in_layout=False)
+    axes.add_artist(marks)
 
 
 def triangle() -> Line2D:
