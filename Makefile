@@ -6,8 +6,9 @@ BIN := .venv/bin
 run: .venv/has-test
 	$(BIN)/ofdma-sweep launch
 
+# Three processes suit two cores, because the tests of failures spend much time waiting.
 test: .venv/has-test
-	$(BIN)/pytest -n 2 --dist loadfile
+	$(BIN)/pytest -n 3 --dist loadfile
 
 # A short way from end to end, on the lowest versions that pyproject.toml admits.
 # Those use what their own newest dependencies have deprecated.

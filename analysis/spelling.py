@@ -1,4 +1,7 @@
-"""Finding the value of a parameter that a text from the command line means."""
+"""Finding the value of a parameter that a text from the command line means.
+
+`compare`, `inspect` and the commands' arguments use this.
+"""
 
 import math
 from collections.abc import Iterable

@@ -18,8 +18,9 @@ import ray
 import ofdma
 from analysis.store import shards
 from benchmarks.timing import row, seconds
-from cluster import fused, pool
-from cluster.outcome import Outcome
+from cluster.engines import fused, pool
+from cluster.engines.outcome import Outcome
+from cluster.engines.slots import Slot
 from sweeps import launch
 from sweeps.run import batches
 from sweeps.run.progress import Progress
@@ -34,7 +35,7 @@ def _stand_in(sample: dict[str, Any], drop_s: float) -> Any:
         state = vars(shards)
         drops = sum(len(job.drops) for job in batch.jobs)
         if encode and "example" in state:
-            labels = [(point, span) for (point,), span in encode.__self__.parts]
+            labels = [(point, span) for (point,), span in encode.__self__.jobs]
             size = len(state["example"].content) * drops // state["drops"]
             if len(state.get("content", ())) < size:
                 state["content"] = np.resize(state["example"].content, 2 * size)
@@ -64,7 +65,9 @@ def _measure(stand_in: Any, drop_s: float, name: str) -> None:
         tempfile.TemporaryDirectory() as folder,
         mock.patch.object(fused, "_task", stand_in),
         mock.patch.object(
-            pool, "slots", lambda cpus, *_: [((n,), k) for n in cpus for k in range(_CORES)]
+            pool,
+            "slots",
+            lambda cpus, *_: [Slot((n,), k) for n in cpus for k in range(_CORES)],
         ),
         mock.patch.object(Progress, "advance", advance),
         suppress(KeyboardInterrupt),

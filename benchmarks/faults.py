@@ -22,9 +22,10 @@ import psutil
 from analysis import open_results
 from benchmarks.timing import row
 from ofdma import Scenario, simulate
-from ofdma.numerics.compiled import cache_folder
+from ofdma.numerics.dispatchers import cache_folder
 
-KINDS = ["actor or worker", "node", "head", "driver", "paused node", "full disk", "damaged shard"]
+KINDS = ["actor or worker", "paused actor or worker", "node", "paused node", "head", "driver"]
+KINDS += ["full disk", "damaged shard"]
 _PER_SWEEP, _HANG_S = 10, 180
 _NODE = {"num_cpus": 1, "object_store_memory": 100 * 2**20}
 
@@ -38,6 +39,26 @@ _NETWORK: dict[str, Any] = {"rings": 0, "sectors": 3, "users_per_cell": 8, "dpra
 _SPEC = f"parameters: {_NETWORK | {'allocator': 'slow:meg', 'ipp_rounds': [1, 2]}}"
 # A shard a second shows sooner that the launch goes on.
 _COMMAND = "import analysis.store.writer as w, ofdma.__main__ as m; w.FLUSH_S = 1; m.main()"
+
+
+def _working() -> list[psutil.Process]:
+    """The actors and workers that have a batch now. Waits until there is one."""
+    working: list[psutil.Process] = []
+    while not working:
+        for process in psutil.Process().children(recursive=True):
+            with suppress(psutil.Error):
+                if "".join(process.cmdline()).startswith(("ray::_run", "ray::Base", "ray::Hub")):
+                    working.append(process)
+    return working
+
+
+def _await_end(process: psutil.Process) -> None:
+    deadline = time.monotonic() + _HANG_S
+    with suppress(psutil.NoSuchProcess):
+        while process.status() != psutil.STATUS_ZOMBIE:
+            if time.monotonic() > deadline:
+                raise TimeoutError("a paused process was not noticed")
+            time.sleep(0.1)
 
 
 class Sweep:
@@ -77,12 +98,10 @@ class Sweep:
         node = rng.choice(sorted(self.cluster.worker_nodes, key=lambda one: one.node_manager_port))
         raylet = psutil.Process(node.all_processes["raylet"][0].process.pid)
         if kind == "actor or worker":
-            working = []
-            for process in psutil.Process().children(recursive=True):
-                with suppress(psutil.Error):
-                    title = "".join(process.cmdline())
-                    working += [process] * title.startswith(("ray::_run", "ray::Base", "ray::Hub"))
-            rng.choice(working).kill()
+            rng.choice(_working()).kill()
+        elif kind == "paused actor or worker":
+            (victim := rng.choice(_working())).suspend()  # and never resumed
+            _await_end(victim)
         elif kind == "node":
             self.cluster.remove_node(node, allow_graceful=False)
             self.cluster.add_node(**_NODE)

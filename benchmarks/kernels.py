@@ -11,14 +11,15 @@ import numba
 import numpy as np
 
 from benchmarks.timing import in_draws, row, seconds
-from ofdma import Scenario, limits
+from ofdma import Scenario
 from ofdma.allocators.built_in import built_in
 from ofdma.allocators.mwdg import counted_sets
 from ofdma.allocators.problem import Problem
 from ofdma.network.batch import Batch, Job
 from ofdma.numerics import compiled
-from ofdma.power import dpra_window
-from ofdma.radio import channel, placement, rates, rayleigh
+from ofdma.power import dpra_shared
+from ofdma.radio import channel, deployment, rates, rayleigh
+from ofdma.scenario import limits
 from ofdma.simulation import run_fused
 
 STRONGEST = {"association": "strongest"}
@@ -37,11 +38,11 @@ WORK: dict[str, tuple[int, list[dict[str, Any]]]] = {
     "100 users": (200, [{"users_per_cell": 100}]),
 }
 STAGES = {
-    "placement": "placement and shadowing",
+    "deployment": "placement and shadowing",
     "rayleigh": "fading",
     "rates": "rates",
     "counted_sets": "MWDG",
-    "dpra_window": "DPRA",
+    "dpra_shared": "DPRA",
     "links": "links and audit",
 }
 
@@ -104,11 +105,11 @@ def stages() -> None:
 def vectors() -> None:
     """Cached code has no assembly to show, so each kernel is compiled again."""
     hot: list[Any] = [
-        placement.place_users,
+        deployment._deploy,
         rayleigh.add_fading,
         rates._fill_rates,
         counted_sets._solve,
-        dpra_window._take_turns,
+        dpra_shared._take_turns,
     ]
     for kernel in hot:
         fresh = numba.njit(**compiled._OPTIONS)(kernel.py_func)

@@ -12,7 +12,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from analysis.store.folder import Folder
-from analysis.store.shards import Piece
+from analysis.store.shards import Rows
 from analysis.store.writer import writing
 from benchmarks.timing import row
 
@@ -78,9 +78,7 @@ def tenfold(source: Folder, out: Path) -> None:
                     10 * first + copy * len(stretch), 10 * first + (copy + 1) * len(stretch)
                 )
                 for k, point in enumerate(points):
-                    writer.add(
-                        Piece(point, later, {name: rows[k] for name, rows in values.items()})
-                    )
+                    writer.add(Rows(point, later, {name: rows[k] for name, rows in values.items()}))
                 writer.flush_if_due()
             spent += time.process_time() - start
     row("driver's time to store a drop", f"{1e6 * spent / (10 * drops * len(points)):.2f} µs")

@@ -3,16 +3,16 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ofdma import limits
-from ofdma.algorithms import ALLOCATORS, canonical_name
 from ofdma.allocators.built_in import built_in
 from ofdma.allocators.problem import Assignment, Problem
-from ofdma.function_names import Function
 from ofdma.numerics.arrays import Ints
 from ofdma.own import allocator as own_allocator
 from ofdma.own.calling import Caller
 from ofdma.own.loading import loaded
 from ofdma.own.roles import ALLOCATOR
+from ofdma.scenario import limits
+from ofdma.scenario.algorithms import ALLOCATORS, canonical_name
+from ofdma.scenario.function_names import Function
 
 
 def allocate(

@@ -4,13 +4,13 @@ import warnings
 from collections.abc import Mapping
 from typing import Any
 
-from ofdma.algorithms import canonical_name
-from ofdma.applicability import notes
 from ofdma.network.metrics import DETAILS
 from ofdma.own.loading import loaded
 from ofdma.own.options import check_truth_value, signature_of
 from ofdma.own.roles import METRIC, ROLE_OF_PARAMETER
 from ofdma.scenario import Scenario
+from ofdma.scenario.algorithms import canonical_name
+from ofdma.scenario.applicability import notes
 from ofdma.variables import VARIABLES
 
 

@@ -1,18 +1,18 @@
-"""One drop in full detail, on the model's channel or on the caller's gains."""
+"""One drop in full detail, on the model's channel or on the caller's gains.
+
+Users call `run_drop` and `solve`, `inspect` calls `replay`, and the observer `assembled`.
+"""
 
 from collections.abc import Callable, Mapping
 from copy import deepcopy
 from dataclasses import dataclass
 from functools import cache, partial
-from importlib import import_module
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ofdma import limits
 from ofdma.checks import checked
-from ofdma.function_names import Source
 from ofdma.network.base_station import BaseStations
 from ofdma.network.batch import Batch, Job
 from ofdma.network.hub import Hub
@@ -26,7 +26,8 @@ from ofdma.radio.external_gains import fit_drop
 from ofdma.radio.link_curves import on_curve
 from ofdma.radio.rates import targets_kbps
 from ofdma.radio.sites import cell_sites, site_images
-from ofdma.scenario import Scenario
+from ofdma.scenario import Scenario, limits
+from ofdma.scenario.function_names import Source
 from ofdma.variables import recorded
 
 
@@ -69,8 +70,9 @@ class Drop:
 
     def _repr_png_(self) -> bytes:
         """A notebook shows the picture of `ofdma-sweep inspect`."""
-        picture: bytes = import_module("sweeps.replay.figure").as_png(self)
-        return picture
+        from sweeps.replay.figure import as_png  # the one import upward; see pyproject.toml
+
+        return as_png(self)
 
 
 def run_drop(
@@ -145,7 +147,7 @@ def replay(
     batch = Batch((job,), seed, len(cells), own=own or {}, details=True)
     stations = BaseStations(batch, cells)
     links = stations.links
-    history: list[list[float]] = []
+    history: list[tuple[float, float]] = []  # the load and the power after each step
 
     def watched(method: Callable[..., Any], arguments: tuple[Any, ...]) -> list[Any]:
         sent, answer = stations.backhaul.sent[0], stations.perform(method, arguments)
@@ -153,7 +155,7 @@ def replay(
             history.clear()
         if not history or stations.backhaul.sent[0] > sent:
             total_w = (links.power * scale).sum() * scenario.uniform_power_w
-            history.append([(links.owner >= 0).sum(), total_w])
+            history.append(((links.owner >= 0).sum(), total_w))
         return [answer]
 
     row = {name: values[0] for name, values in Hub(batch, watched).run()[0][0].items()}
@@ -186,6 +188,8 @@ def assembled(
 
 
 class _Reported(Drop):
+    """A drop for an own metric. It is run again only if the metric asks for its rounds."""
+
     def __getattr__(self, name: str) -> Any:
         if name.startswith("round_"):
             return getattr(self._again(), name)
@@ -200,6 +204,7 @@ def _fields(
     given: Array | None,
     row: Mapping[str, Any],
 ) -> dict[str, Any]:
+    """A `Drop`'s fields but for its rounds, from its channel and its `row` of results."""
     users, scale = scenario.most_users, np.array(scenario.power_scale)[:, None]
     drawn = drawn.padded(users)
     known, gain = (one[0] / scale for one in (drawn.gain, drawn.actual))
@@ -209,15 +214,20 @@ def _fields(
     if drawn.absent is not None:
         target[drawn.absent[0]] = np.inf
     owner, power, link_served = (row[name] for name in DETAILS)
-    power_w, served = power * scenario.uniform_power_w * scale, np.zeros(target.shape, np.bool_)
-    served[np.nonzero(link_served)[0], owner[link_served]] = True
+    power_w = power * scenario.uniform_power_w * scale
+    served = np.zeros(target.shape, np.bool_)
+    cell_of_link, _ = np.nonzero(link_served)
+    served[cell_of_link, owner[link_served]] = True
     uniform_w = np.full_like(power_w, scenario.uniform_power_w) * scale
     if scenario.sets_own_powers:
         sinr = np.einsum("cucp,cp->cup", known, uniform_w) / scenario.noise_w
     else:
         sinr = _sinr(known, uniform_w, scenario.noise_w)
     rate = scenario.prb_khz * on_curve(scenario.link, sinr / scenario.margin)
-    placed = drawn.place is not None
+    position_m = site_m = None
+    if drawn.position_m is not None:
+        position_m = drawn.position_m[0].copy()
+        site_m = site_images(scenario)[cell_sites(scenario), 0]
     return {
         "scenario": scenario,
         "gain": gain,
@@ -228,8 +238,8 @@ def _fields(
         "served": served,
         "target_kbps": np.where(np.isfinite(target), target, np.nan),
         "usable": np.sort(rate)[..., -scenario.max_prbs :].sum(axis=-1) >= target,
-        "position_m": None if drawn.place is None else drawn.place[0, ..., :2].copy(),
-        "site_m": site_images(scenario)[cell_sites(scenario), 0] if placed else None,
+        "position_m": position_m,
+        "site_m": site_m,
         "metrics": {name: row[name].item() for name in recorded("drop")},
         "known_gain": known if scenario.is_stale else None,
     }

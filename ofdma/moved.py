@@ -11,8 +11,11 @@ from types import ModuleType
 
 NEW_NAMES = {
     "ofdma.allocators.dispatch": "ofdma.allocation",
-    "ofdma.own_code": "ofdma.function_names",
+    "ofdma.own_code": "ofdma.scenario.function_names",
     "ofdma.power.cell": "ofdma.own.cell",
+    "ofdma.site_table": "ofdma.scenario.site_table",
+    "sweeps.spec.own_code": "ofdma.own",
+    "sweeps.spec.own_code.pickling": "ofdma.own.unpickling",
 }
 
 

@@ -1,21 +1,19 @@
-"""Running batches in this process, with all base stations side by side."""
+"""`simulate`, and a `fused` worker's task: a batch with all its stations in this process."""
 
 from collections.abc import Mapping
 from contextlib import closing
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from ofdma import limits
 from ofdma.checks import checked
 from ofdma.network.base_station import BaseStations
 from ofdma.network.batch import Batch, Job
 from ofdma.network.hub import Hub, direct
 from ofdma.network.metrics import Metrics
-from ofdma.numerics.commons import ALONE
+from ofdma.network.shared_board import ALONE
 from ofdma.observer import add_own_metrics
-from ofdma.scenario import Scenario
+from ofdma.scenario import Scenario, limits
 from ofdma.variables import RECORDS
 
 
@@ -55,24 +53,27 @@ def simulate(
     if record not in RECORDS:
         raise ValueError(f"record is {record!r}, but it must be one of {', '.join(RECORDS)}")
     job, own = Job((scenario,), range(drops)), checked(scenario, metrics)
-    return run_fused(Batch((job,), seed, scenario.cells, record, metrics=own, details=bool(own)))[
-        0
-    ][0]
+    batch = Batch((job,), seed, scenario.cells, record, metrics=own, details=bool(own))
+    return run_fused(batch)[0][0]
 
 
 def run_fused(batch: Batch) -> list[list[Metrics]]:
     """The results of a batch, by job and scenario."""
-    pieces: list[list[list[Metrics]]] = [[] for _ in batch.jobs]
-    for part in batch.parts():
-        small = replace(batch, jobs=tuple(job for _, job in part))
-        with closing(BaseStations(small, range(batch.cells))) as stations:
-            stations.share(ALONE)
-            results = Hub(small, direct(stations)).run()
-        del stations  # so that the next part gets the same memory
-        for (j, _), result in zip(part, add_own_metrics(small, results), strict=True):
-            pieces[j].append(result)
-    return [[_concatenated(parts) for parts in zip(*job, strict=True)] for job in pieces]
+    found: list[list[list[Metrics]]] = [[[] for _ in job.scenarios] for job in batch.jobs]
+    for small, numbers in batch.split_for_cache():
+        for number, by_scenario in zip(numbers, _run(small), strict=True):
+            for so_far, metrics in zip(found[number], by_scenario, strict=True):
+                so_far.append(metrics)
+    return [[_end_to_end(stretches) for stretches in of_job] for of_job in found]
 
 
-def _concatenated(parts: tuple[Metrics, ...]) -> Metrics:
-    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+def _run(batch: Batch) -> list[list[Metrics]]:
+    with closing(BaseStations(batch, range(batch.cells))) as stations:
+        stations.share(ALONE)
+        results = Hub(batch, direct(stations)).run()
+    del stations  # so that what follows gets the same memory
+    return add_own_metrics(batch, results)
+
+
+def _end_to_end(stretches: list[Metrics]) -> Metrics:
+    return {name: np.concatenate([one[name] for one in stretches]) for name in stretches[0]}

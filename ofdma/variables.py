@@ -1,4 +1,7 @@
-"""The results of a drop, each declared once."""
+"""The results of a drop, each declared once.
+
+A dataset's units, the docs' table and the check of own metrics' names come from here.
+"""
 
 from typing import NamedTuple
 

@@ -1,4 +1,7 @@
-"""What identifies the model and the code that computes it."""
+"""What identifies the model and the code that computes it.
+
+Launches record it, nodes are compared by it, and the kernel cache is named after it.
+"""
 
 import hashlib
 from functools import cache
@@ -10,10 +13,8 @@ MODEL_VERSION = 1
 
 @cache
 def source_hash() -> str:
-    """A digest of the source that workers run: equal on two machines only if they run the same
-    code.
-    """
+    """A digest of the source that workers run. Nodes compare it, and it names the kernel cache."""
     digest, here = hashlib.sha256(), Path(__file__).parent
-    for path in sorted([*here.rglob("*.py"), *here.with_name("cluster").glob("*.py")]):
+    for path in sorted([*here.rglob("*.py"), *here.with_name("cluster").rglob("*.py")]):
         digest.update(path.read_bytes())
     return digest.hexdigest()[:12]

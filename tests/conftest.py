@@ -2,6 +2,7 @@ import os
 import subprocess
 import sys
 import tempfile
+from contextlib import ExitStack
 from pathlib import Path
 
 import numpy as np
@@ -24,13 +25,27 @@ def away_from_the_developers_cluster():
         yield
 
 
-@pytest.fixture(scope="module")
-def ray_session():
-    """One private Ray for the launches of a test module."""
-    from cluster.session import session
+@pytest.fixture(scope="session")
+def shared_ray():
+    with ExitStack() as stack:
+        yield stack
 
-    with session(join=False, address=None, cpus=2, notice=print):
-        yield
+
+@pytest.fixture(scope="module")
+def ray_session(shared_ray):
+    """A private Ray, which this process keeps from one test module to the next."""
+    import ray
+
+    from cluster.runtime.session import session
+
+    if not ray.is_initialized():
+        shared_ray.enter_context(session(join=False, address=None, cpus=2, notice=print))
+
+
+@pytest.fixture(scope="module")
+def no_ray_session(shared_ray):
+    """For the tests that start a Ray of their own."""
+    shared_ray.close()
 
 
 @pytest.fixture

@@ -28,12 +28,13 @@ def imports_of(package):
 @pytest.mark.parametrize(
     ("package", "allowed"),
     [
-        ("ofdma", "numpy numba scipy networkx openpyxl pydantic"),
-        ("cluster", "ofdma ray numpy psutil"),
+        ("ofdma", "numpy numba llvmlite scipy networkx openpyxl pydantic sweeps"),
+        ("cluster", "ofdma ray numpy psutil cloudpickle"),
         ("analysis", "h5py xarray netCDF4 dask scipy matplotlib numpy pandas"),
     ],
 )
 def test_a_package_imports_only_what_its_job_needs(package, allowed):
+    """The two imports of `sweeps` by `ofdma` are declared in pyproject.toml."""
     assert imports_of(package) == set(allowed.split())
 
 

@@ -1,4 +1,7 @@
-"""Walking through a dataset one block at a time, so that memory does not grow with the drops."""
+"""Walking through a dataset one block at a time, so that memory does not grow with the drops.
+
+Every statistic reads its values through this.
+"""
 
 from collections.abc import Hashable, Iterable, Iterator
 from itertools import pairwise, product
@@ -42,7 +45,9 @@ def point_table(dataset: xr.Dataset) -> pd.DataFrame:
     shape = [dataset.sizes[dim] for dim in dims]
     flat = np.flatnonzero(_has(dataset, "drops_wanted"))
     table = pd.DataFrame(index=flat)
-    for dim, places in zip(dims, np.unravel_index(flat, shape) if dims else (), strict=True):
+    if not dims:
+        return table
+    for dim, places in zip(dims, np.unravel_index(flat, shape), strict=True):
         index = dataset.get_index(dim)[places]
         for name in index.names:
             table[name or dim] = index.get_level_values(name)
@@ -65,23 +70,28 @@ def blocks(*arrays: xr.DataArray) -> Iterator[tuple[Array, list[Array]]]:
     The arrays are shaped alike, by `variable`. Members are cells or users; otherwise there is one.
     """
     first = arrays[0]
+    if first.size == 0:
+        return
     dims = point_dims(first)
     shape = first.shape[: len(dims)]
     flat = np.arange(np.prod(shape, dtype=int)).reshape(shape)
     filled = _has(first, "drops_done")
     chunks = first.chunks or [(size,) for size in first.shape]
-    *cuts, stretches = (
-        [slice(*ends) for ends in pairwise(np.cumsum([0, *sizes]).tolist())]
-        for sizes in chunks[: len(dims) + 1]
-    )
-    occupied = [place for place in product(*cuts) if filled[place].any()]
-    for stretch, place in product(stretches if first.size else (), occupied):
-        keep, length = np.ravel(filled[place]), stretch.stop - stretch.start
-        values = [
-            array.variable[(*place, stretch)].compute(scheduler="sync").values for array in arrays
-        ]
-        values = [block.reshape(keep.size, length, -1) for block in values]
-        yield np.ravel(flat[place])[keep], values if keep.all() else [v[keep] for v in values]
+    *point_slices, drop_slices = [_slices(sizes) for sizes in chunks[: len(dims) + 1]]
+    occupied = [place for place in product(*point_slices) if filled[place].any()]
+    for drops, place in product(drop_slices, occupied):
+        keep = np.ravel(filled[place])
+        values = []
+        for array in arrays:
+            block = array.variable[(*place, drops)].compute(scheduler="sync").values
+            block = block.reshape(keep.size, drops.stop - drops.start, -1)
+            values.append(block if keep.all() else block[keep])
+        yield np.ravel(flat[place])[keep], values
+
+
+def _slices(sizes: tuple[int, ...]) -> list[slice]:
+    bounds = np.cumsum([0, *sizes]).tolist()
+    return [slice(start, stop) for start, stop in pairwise(bounds)]
 
 
 def per_drop(block: Array) -> Array:

@@ -1,4 +1,7 @@
-"""Quantiles and CDFs, exact and in bounded memory. Cells and users of all drops are pooled."""
+"""Quantiles and CDFs, exact and in bounded memory. Cells and users of all drops are pooled.
+
+Users call these, and so do the CDF plots.
+"""
 
 import numpy as np
 import pandas as pd

@@ -1,4 +1,7 @@
-"""Means and their intervals, added up block by block."""
+"""Means and their intervals, added up block by block.
+
+The summaries use this, and so does a launch that runs to a precision.
+"""
 
 import numpy as np
 

@@ -1,4 +1,7 @@
-"""Outage, the probability that a user is dropped, and the capacity at a given outage."""
+"""Outage, the probability that a user is dropped, and the capacity at a given outage.
+
+Users call these, and so do `plot` and the report.
+"""
 
 import numpy as np
 import pandas as pd

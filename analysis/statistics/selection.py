@@ -1,4 +1,7 @@
-"""Choosing points of a dataset by values that may be text from a command line."""
+"""Choosing points of a dataset by values that may be text from a command line.
+
+The commands' `--where` comes here.
+"""
 
 from collections.abc import Mapping, Sequence
 from typing import Any

@@ -1,4 +1,7 @@
-"""Means with intervals, and paired differences. The drop is the independent unit."""
+"""Means with intervals, and paired differences. The drop is the independent unit.
+
+Users call `summarize` and `compare`, and all tables and curves are built on them.
+"""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -152,14 +155,17 @@ def compare(
 
     counts = {}
     for name in _names(dataset, metrics):
-        ours = variable(dataset, name)
-        if "point" in ours.dims:
-            theirs = ours.variable.isel(point=partners)
+        own_values = variable(dataset, name)
+        if "point" in own_values.dims:
+            baseline_values = own_values.variable.isel(point=partners)
         else:
-            places = {dim: [dataset.get_index(dim).get_loc(it)] for dim, it in baseline.items()}
-            theirs = ours.variable.isel(places).squeeze(list(places)).set_dims(ours.sizes)
+            places = {dim: [dataset.get_index(dim).get_loc(one)] for dim, one in baseline.items()}
+            at_baseline = own_values.variable.isel(places).squeeze(list(places))
+            baseline_values = at_baseline.set_dims(own_values.sizes)
         difference, one, other = (Moments(len(partners)) for _ in range(3))
-        for points, pair in blocks(ours, xr.DataArray(theirs.transpose(*ours.dims))):
+        for points, pair in blocks(
+            own_values, xr.DataArray(baseline_values.transpose(*own_values.dims))
+        ):
             a, b = map(per_drop, pair)
             gap = a - b
             difference.add(points, gap)

@@ -1,4 +1,7 @@
-"""A results folder as a lazy xarray dataset, and that dataset as one file."""
+"""A results folder as a lazy xarray dataset.
+
+Users and the commands that read results call `open_results`.
+"""
 
 import json
 import math

@@ -15,6 +15,7 @@ from analysis.errors import ResultsError
 from analysis.store import hdf5
 from analysis.store.durable import new_file
 from analysis.store.hdf5 import Array
+from analysis.wording import without_absolute_paths
 
 _BLOCK = 2**20
 
@@ -38,6 +39,8 @@ def export(dataset: xr.Dataset, path: str | PathLike[str]) -> None:
     50
     """
     plain = dataset.reset_index("point") if "point" in dataset.dims else dataset
+    if "spec" in plain.attrs:
+        plain = plain.assign_attrs(spec=without_absolute_paths(plain.attrs["spec"]))
     with new_file(Path(path).expanduser()) as partial, hdf5.PatientOutput(partial, "w+") as output:
         with hdf5.writing(output, plain.attrs) as file:
             _add_drop_numbers(file, plain.indexes["drop"])

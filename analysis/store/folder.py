@@ -1,4 +1,7 @@
-"""A results folder, for reading: which points it has, which drops of them, and their values."""
+"""A results folder, for reading: which points it has, which drops of them, and their values.
+
+The dataset, the writer and a resuming launch all see a folder through this.
+"""
 
 import json
 from collections import ChainMap, defaultdict
@@ -33,6 +36,23 @@ class Location(NamedTuple):
     drops: range
     shard: Shard
     row: int
+
+
+class _Wanted(NamedTuple):
+    rows: range  # of a shard
+    target: Array  # takes them at its start
+
+
+def _copy_rows(shard: Shard, name: str, wanted: list[_Wanted]) -> None:
+    """Rows that lie near each other are read together, with those between them."""
+    waiting = sorted(wanted, key=lambda one: one.rows.start, reverse=True)
+    padded = [range(one.rows.start, one.rows.stop + _SKIPPED_ROWS) for one in wanted]
+    for span in spans.union(padded):
+        block = shard.read(name, slice(span.start, span.stop - _SKIPPED_ROWS))
+        while waiting and waiting[-1].rows.start in span:
+            rows, target = waiting.pop()
+            found = block[rows.start - span.start : rows.stop - span.start]
+            target[tuple(map(slice, found.shape))] = found
 
 
 class Folder:
@@ -106,7 +126,7 @@ class Folder:
     def variable_sets(self, point: str) -> list[tuple[str, ...]]:
         """The sets of variables that a point's shards have, the largest first."""
         shards = {segment.shard.variables for segment in self._segments.get(point, ())}
-        sets = {tuple(name for name in self.variables if name in its) for its in shards}
+        sets = {tuple(name for name in self.variables if name in held) for held in shards}
         return sorted(sets, key=lambda names: (-len(names), names))
 
     def done(self, point: str) -> int:
@@ -148,19 +168,14 @@ class Folder:
         """[point, drop, ...] of one variable, NaN where nothing is stored."""
         dtype = shards.dtype_of(self.variables[name]["record"])
         values = np.full((len(points), len(drops), *self.inner_shape(name)), np.nan, dtype)
-        parts: dict[Shard, list[tuple[range, int, int]]] = defaultdict(list)
+        by_shard: dict[Shard, list[_Wanted]] = defaultdict(list)
         for k, point in enumerate(points):
             for segment in self._segments.get(point, ()):
-                if part := spans.overlap(segment.drops, drops):
-                    row = segment.row + part.start - segment.drops.start
-                    parts[segment.shard].append((range(row, row + len(part)), k, part.start))
-        for shard, wanted in parts.items():
-            wanted.sort(key=lambda part: -part[0].start)
-            padded = (range(rows.start, rows.stop + _SKIPPED_ROWS) for rows, _, _ in wanted)
-            for span in spans.union(padded) if name in shard.variables else ():
-                block = shard.read(name, slice(span.start, span.stop - _SKIPPED_ROWS))
-                while wanted and wanted[-1][0].start in span:
-                    rows, k, first = wanted.pop()
-                    found = block[rows.start - span.start : rows.stop - span.start]
-                    values[k, first - drops.start :][tuple(map(slice, found.shape))] = found
+                found = spans.overlap(segment.drops, drops)
+                if found and name in segment.shard.variables:
+                    row = segment.row + found.start - segment.drops.start
+                    target = values[k, found.start - drops.start :]
+                    by_shard[segment.shard].append(_Wanted(range(row, row + len(found)), target))
+        for shard, wanted in by_shard.items():
+            _copy_rows(shard, name, wanted)
         return values

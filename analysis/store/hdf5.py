@@ -3,6 +3,8 @@
 A netCDF-4 file is HDF5 with a few conventions, and h5py alone serves for both directions. Unlike
 netCDF4 it can do without file locks, which network disks refuse, and it is safe beside xarray's
 threads. No file stays open, so other libraries in the process can open the same one.
+
+`shards` and `exporting` call it.
 """
 
 import io

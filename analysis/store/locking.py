@@ -2,6 +2,8 @@
 
 The system's lock is used where it works. Beside it the writer holds a *lease*: a file that it
 creates exclusively and touches every few seconds. A lease that nobody touches is taken over.
+
+`writer` holds a folder by this, and `status` asks whether anyone does.
 """
 
 import fcntl
@@ -17,6 +19,7 @@ from pathlib import Path
 from typing import IO, Any
 
 from analysis.errors import ResultsError
+from analysis.store.durable import share_with_group
 
 LOCK, LEASE = ".lock", ".lease"
 _BEAT_S, _SILENCE_S, _LONG_DEAD_S = 1.0, 70.0, 900.0
@@ -32,6 +35,18 @@ def _try_lock(file: IO[str], kind: int) -> bool | None:
     except OSError:
         return None
     return True
+
+
+def _opened_lock(path: Path) -> IO[str]:
+    """For writing if we may, which NFS needs for a lock. Other disks are content with reading."""
+    try:
+        file = path.open("a")
+    except PermissionError:
+        if not (path.exists() and os.access(path.parent, os.W_OK)):
+            raise
+        return path.open()
+    share_with_group(path)
+    return file
 
 
 def _machine() -> str:
@@ -110,7 +125,7 @@ def held(path: Path, notice: Callable[[str], None]) -> Iterator[Callable[[], Non
             with suppress(OSError):
                 os.utime(lease)
 
-    with (path / LOCK).open("a") as lock:
+    with _opened_lock(path / LOCK) as lock:
         patience = time.monotonic() + 1  # `is_busy` holds the lock for an instant
         while (locked := _try_lock(lock, fcntl.LOCK_EX)) is False:
             if time.monotonic() > patience:

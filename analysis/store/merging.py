@@ -1,4 +1,4 @@
-"""Joining results folders."""
+"""Joining results folders. Users call `merge`, from Python or as a command."""
 
 import math
 import os
@@ -18,7 +18,7 @@ from analysis.store import spans
 from analysis.store.dataset import warn_of_damage
 from analysis.store.durable import new_file
 from analysis.store.folder import CODE, MANIFEST, Folder
-from analysis.store.shards import Piece
+from analysis.store.shards import Rows
 from analysis.store.writer import Writer, require_same_allocators, require_same_metrics, writing
 
 _BLOCK_VALUES = 2**19
@@ -51,9 +51,9 @@ def merge(sources: Sequence[str | PathLike[str]], out: str | PathLike[str]) -> N
         for earlier in everything[:k]:
             require_same_allocators(earlier, folder.own_allocators())
             require_same_metrics(earlier, folder.variables)
-            for name in earlier.options() ^ folder.options():
+            if unshared := earlier.options() ^ folder.options():
                 raise ResultsError(
-                    f"only one of {earlier.path} and {folder.path} has the option {name}"
+                    f"only one of {earlier.path} and {folder.path} has the option {min(unshared)}"
                 )
             _require_same_behaviour(earlier, folder)
     versions = {
@@ -89,9 +89,9 @@ def merge(sources: Sequence[str | PathLike[str]], out: str | PathLike[str]) -> N
 
 def _require_same_behaviour(one: Folder, other: Folder) -> None:
     """Where the copies of an own function differ, the drops that both folders have must agree."""
-    theirs = other.own_allocators()
+    other_records = other.own_allocators()
     for name, about in one.own_allocators().items():
-        same = about.get("copy") == theirs.get(name, about).get("copy")
+        same = about.get("copy") == other_records.get(name, about).get("copy")
         for point in [] if same else one.points_using(name):
             shared = (spans.overlap(a, b) for a in one.stored(point) for b in other.stored(point))
             drops = next(filter(None, shared), range(0))[:100]
@@ -132,6 +132,6 @@ def _copy(source: Folder, writer: Writer) -> None:
             some, drops = points[k : k + together], gap[first : first + size]
             values = {name: source.read(name, some, drops) for name in names}
             for i, point in enumerate(some):
-                writer.add(Piece(point, drops, {name: rows[i] for name, rows in values.items()}))
+                writer.add(Rows(point, drops, {name: rows[i] for name, rows in values.items()}))
             writer.flush_if_due()
     writer.flush()

@@ -15,6 +15,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from analysis.errors import ResultsError
+from analysis.store.durable import make_folder
 
 WRITTEN = ".ofdma-sweep-outputs.json"
 
@@ -38,7 +39,7 @@ def outputs_in(
         written = _digests_written(folder)
         for file in new:
             _refuse_loss(folder / file.name, file.name in named, inputs, written)
-        folder.mkdir(parents=True, exist_ok=True)
+        make_folder(folder)
         try:
             for file in new:
                 shutil.copyfile(file, folder / file.name)

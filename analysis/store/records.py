@@ -1,4 +1,7 @@
-"""The JSON files of a results folder: its manifest, and one record for each launch."""
+"""The JSON files of a results folder: its manifest, and one record for each launch.
+
+A study makes them, `writer` stores them and `folder` reads them.
+"""
 
 import json
 from collections.abc import Iterator, Mapping
@@ -23,11 +26,12 @@ class Manifest:
     format: int = FORMAT
 
     def require_same(self, other: "Manifest", here: str, there: str) -> None:
-        for name, ours in vars(self).items():
-            if ours != (theirs := getattr(other, name)):
+        for name, value_here in vars(self).items():
+            value_there = getattr(other, name)
+            if value_here != value_there:
                 raise ResultsError(
-                    f"{name} is {theirs} in {there}, but {ours} in {here}, and such results "
-                    "cannot share a folder. Use the same value, or another folder (--out)"
+                    f"{name} is {value_there} in {there}, but {value_here} in {here}, and such "
+                    "results cannot share a folder. Use the same value, or another folder (--out)"
                 )
 
 

@@ -1,6 +1,8 @@
 """A shard: an immutable netCDF4 file with one row for each drop of a point.
 
 Its name ends in a digest of its bytes, so damage shows before HDF5 parses anything.
+
+`writer` writes shards, and `folder` reads them.
 """
 
 import hashlib
@@ -24,7 +26,7 @@ _CHUNK_VALUES = 8192
 _DIGITS = 16
 
 
-class Piece(NamedTuple):
+class Rows(NamedTuple):
     """Consecutive drops of one point."""
 
     point: str
@@ -53,7 +55,7 @@ class Encoded(NamedTuple):
 
 
 def encode(
-    pieces: list[Piece], variables: Mapping[str, Mapping[str, str]], attributes: Mapping[str, Any]
+    pieces: list[Rows], variables: Mapping[str, Mapping[str, str]], attributes: Mapping[str, Any]
 ) -> Encoded:
     """The file is built in memory: a worker can do that, and a full disk is a plain OSError."""
     pieces = sorted(pieces, key=lambda piece: (piece.point, piece.drops.start))
@@ -78,8 +80,8 @@ def write(folder: Path, number: int, encoded: Encoded, *, cached: bool) -> "Shar
     return Shard(path, encoded.variables)
 
 
-def _segments_of(pieces: list[Piece]) -> list[Segment]:
-    """Pieces that follow each other are joined."""
+def _segments_of(pieces: list[Rows]) -> list[Segment]:
+    """Rowss that follow each other are joined."""
     segments: list[Segment] = []
     for point, drops, _ in pieces:
         if segments and segments[-1].point == point and segments[-1].drops.stop == drops.start:

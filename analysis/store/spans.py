@@ -1,4 +1,4 @@
-"""Sets of drops, as lists of ranges."""
+"""Sets of drops, as lists of ranges. Whatever asks which drops are stored or missing uses this."""
 
 from collections.abc import Iterable
 

@@ -1,4 +1,7 @@
-"""Adding to a results folder. One process writes at a time, and no result is ever replaced."""
+"""Adding to a results folder. One process writes at a time, and no result is ever replaced.
+
+A launch and `merge` write through this.
+"""
 
 import time
 import warnings
@@ -12,11 +15,12 @@ from typing import Any
 
 from analysis.errors import ResultsError
 from analysis.store import records, shards
-from analysis.store.durable import PARTIAL
+from analysis.store.durable import PARTIAL, make_folder
 from analysis.store.folder import DAMAGED, LAUNCHES, MANIFEST, SHARDS, Folder
 from analysis.store.locking import held
 from analysis.store.records import Launch, Manifest
-from analysis.store.shards import Piece
+from analysis.store.shards import Rows
+from analysis.wording import by_number
 
 FLUSH_S = 10.0
 FLUSH_BYTES = 2**25
@@ -40,16 +44,15 @@ def require_same_allocators(folder: Folder, given: Mapping[str, Mapping[str, Any
     for name, old in folder.own_allocators().items():
         new = given.get(name, old)
         if "files" in old and "files" in new:
-            changed = [
-                file for file, it in old["files"].items() if new["files"].get(file, it) != it
-            ]
+            before, now = old["files"], new["files"]
+            changed = [file for file in before if file in now and now[file] != before[file]]
         else:
-            changed = ["its source"] * (new["sha256"] != old["sha256"])
+            changed = ["its source"] if new["sha256"] != old["sha256"] else []
         if changed:
             raise ResultsError(
                 f"{name} has changed since the results in {folder.path}: {', '.join(changed)} "
-                f"differ{'s' * (len(changed) == 1)}. Restore it, give the function a new name, or "
-                "use another folder (--out)"
+                f"{by_number(len(changed), 'differs', 'differ')}. Restore it, give the function a "
+                "new name, or use another folder (--out)"
             )
 
 
@@ -69,14 +72,14 @@ class Writer:
     def __init__(self, folder: Folder, check: Callable[[], None], threads: Executor) -> None:
         self.folder, self._check, self._threads = folder, check, threads
         self._writes: deque[Future[_Written]] = deque()
-        self._pieces: list[Piece] = []
+        self._rows: list[Rows] = []
         self._bytes = 0
         self._flushed = time.monotonic()
         self._numbers = count(_last_number(folder.path / SHARDS, folder.path / DAMAGED) + 1)
 
     def set_damaged_aside(self) -> None:
         for path in self.folder.damaged:
-            (self.folder.path / DAMAGED).mkdir(exist_ok=True)
+            make_folder(self.folder.path / DAMAGED)
             target = self.folder.path / DAMAGED / path.name
             path.rename(target.with_suffix(f".{time.time_ns()}.nc") if target.exists() else target)
         self.folder.damaged.clear()
@@ -89,11 +92,11 @@ class Writer:
             records.write(self.folder.path / LAUNCHES / f"{number:06}.json", launch)
             self.folder.add_launch(launch)
 
-    def add(self, piece: Piece) -> None:
-        if self._pieces and piece.values.keys() != self._pieces[0].values.keys():
+    def add(self, rows: Rows) -> None:
+        if self._rows and rows.values.keys() != self._rows[0].values.keys():
             self.flush()
-        self._pieces.append(piece)
-        self._bytes += sum(values.nbytes + 200 for values in piece.values.values())
+        self._rows.append(rows)
+        self._bytes += sum(values.nbytes + 200 for values in rows.values.values())
 
     def flush_if_due(self) -> None:
         if self._bytes >= FLUSH_BYTES or time.monotonic() >= self._flushed + FLUSH_S:
@@ -102,11 +105,11 @@ class Writer:
     def flush(self) -> None:
         """Return once all that was added is on disk."""
         self._flushed = time.monotonic()
-        if self._pieces:
-            variables = {name: self.folder.variables[name] for name in self._pieces[0].values}
-            encoded = shards.encode(self._pieces, variables, vars(self.folder.manifest))
+        if self._rows:
+            variables = {name: self.folder.variables[name] for name in self._rows[0].values}
+            encoded = shards.encode(self._rows, variables, vars(self.folder.manifest))
             self.folder.add_shard(*self._write(next(self._numbers), encoded, cached=True))
-            self._pieces, self._bytes = [], 0
+            self._rows, self._bytes = [], 0
         self._await_writes(but=0)
 
     def add_encoded(self, encoded: shards.Encoded) -> None:
@@ -138,7 +141,7 @@ def writing(
 ) -> Iterator[Writer]:
     """Lock a folder, new or with the same manifest. What was added is saved on every way out."""
     require_usable(path)
-    path.mkdir(parents=True, exist_ok=True)
+    make_folder(path)
     with held(path, notice) as check, ThreadPoolExecutor(_THREADS) as threads:
         if not (path / MANIFEST).exists():
             records.write(path / MANIFEST, manifest)

@@ -1,4 +1,7 @@
-"""The part of the report in which a reader chooses the chart. It holds summaries, not drops."""
+"""The part of the report in which a reader chooses the chart. It holds summaries, not drops.
+
+`report` calls this.
+"""
 
 import json
 import math

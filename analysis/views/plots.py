@@ -1,4 +1,7 @@
-"""Figures of a dataset. Each function returns a matplotlib figure and shows nothing."""
+"""Figures of a dataset. Each function returns a matplotlib figure and shows nothing.
+
+Users call these, and so does the report.
+"""
 
 import math
 import textwrap

@@ -1,4 +1,7 @@
-"""The report: one HTML page that needs nothing else, with its figures and tables also as files."""
+"""The report: one HTML page that needs nothing else, with its figures and tables also as files.
+
+Users call `report`, from Python or as a command.
+"""
 
 import base64
 import json
@@ -21,6 +24,7 @@ from analysis.views import plots, style
 from analysis.views.curves import numeric_axes
 from analysis.views.explorer import explorer
 from analysis.views.text_tables import describe, headline, key_to, label, readable
+from analysis.wording import without_absolute_paths
 
 _MOST_ROWS = 300
 _CDF_DROPS = 20_000
@@ -209,7 +213,7 @@ def _provenance(dataset: xr.Dataset) -> str:
     }
     return (
         _paragraph("The spec of the latest launch, before any command-line options:")
-        + f"<pre>{escape(attrs.get('spec', ''))}</pre>"
-        + _paragraph(f"Fixed parameters: {describe(fixed)}.")
+        + f"<pre>{escape(without_absolute_paths(attrs.get('spec', '')))}</pre>"
+        + _paragraph(f"Fixed parameters: {without_absolute_paths(describe(fixed))}.")
         + _paragraph(f"Run with: {describe(facts)}.")
     )

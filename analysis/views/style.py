@@ -1,4 +1,7 @@
-"""One look for all figures. Markers and dashes tell curves apart in grey too."""
+"""One look for all figures. Markers and dashes tell curves apart in grey too.
+
+Whatever draws does so within `styled`.
+"""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -35,6 +38,8 @@ _SETTINGS: Any = {
     "lines.linewidth": 1.2,
     "lines.markersize": 4.5,
     "figure.constrained_layout.use": True,
+    "figure.autolayout": False,
+    "savefig.bbox": "standard",  # a user's `tight` would change the width that was asked for
     "text.parse_math": False,  # labels hold text from specs
     "text.usetex": False,
     "pdf.fonttype": 42,  # publishers refuse the default, Type 3

@@ -1,4 +1,7 @@
-"""Tables as text for a terminal, or as CSV or JSON for a program."""
+"""Tables as text for a terminal, or as CSV or JSON for a program.
+
+The commands print through this, and figures take their labels from it.
+"""
 
 import json
 import math

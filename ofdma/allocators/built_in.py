@@ -4,8 +4,8 @@ import pkgutil
 from collections.abc import Callable
 from functools import cache
 
-from ofdma.algorithms import ALLOCATORS
 from ofdma.allocators.problem import Assignment, Problem
+from ofdma.scenario.algorithms import ALLOCATORS
 
 
 @cache

@@ -3,7 +3,11 @@
 Two users conflict if they share a cell, or if both are edge users of adjacent cells. Next is the
 user with the fewest colours left, then the highest degree, then the lowest cell and number. The
 rest is this project's choice: see docs/model.md.
+
+A base station finds it through `built_in`.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
@@ -37,59 +41,71 @@ def assign(problem: Problem) -> Assignment:
     left = np.full(barred.shape[:3], owner.shape[-1])
     kind = edge.astype(np.int64)
     for d in range(len(owner)):
-        state = (present[d], barred[d], left[d], owner[d])
-        _colour(
-            problem.rates[d],
-            problem.target[d],
-            problem.max_prbs,
-            kind[d],
-            degree[d],
-            adjacent,
-            *state,
-        )
+        users = _Users(problem.rates[d], problem.target[d], kind[d], degree[d], waiting=present[d])
+        _colour(users, _Palettes(barred[d], left[d]), adjacent, problem.max_prbs, owner[d])
     boosted = (owner >= 0) & np.take_along_axis(edge, np.maximum(owner, 0), axis=-1)
     return Assignment(owner, power=np.where(boosted, 1, 10 ** (-scenario.ffr_power_ratio_db / 10)))
 
 
-@step
-def _bar(barred: Owners, left: Ints, cell: int, kind: int, prb: int) -> None:
-    left[cell, kind] -= barred[cell, kind, prb] == 0
-    barred[cell, kind, prb] = 1
+class _Users(NamedTuple):
+    """Of one drop, by [cell, user]."""
+
+    rates: Floats  # and by PRB
+    target: Floats
+    kind: Ints  # _CENTRE or _EDGE
+    degree: Ints
+    waiting: Flags
+
+
+class _Palettes(NamedTuple):
+    """The users of one cell and kind have the same colours left."""
+
+    barred: Owners  # [cell, kind, prb]
+    left: Ints  # [cell, kind]
 
 
 @kernel
 def _colour(
-    rates: Floats,
-    target: Floats,
-    max_prbs: int,
-    kind: Ints,
-    degree: Ints,
-    adjacent: Flags,
-    waiting: Flags,
-    barred: Owners,
-    left: Ints,
-    owner: Owners,
+    users: _Users, palettes: _Palettes, adjacent: Flags, max_prbs: int, owner: Owners
 ) -> None:
-    """One drop. The users of a cell and kind have the same colours: barred[cell, kind, prb]."""
-    cells, users, prbs = rates.shape
+    """One drop: each user in turn takes its best PRBs, which are then barred to its rivals."""
+    cells, _, prbs = users.rates.shape
     while True:
-        cell, user, first = -1, -1, (prbs + 1, 0)
-        for c in range(cells):
-            for u in range(users):
-                if waiting[c, u] and (left[c, kind[c, u]], -degree[c, u]) < first:
-                    cell, user, first = c, u, (left[c, kind[c, u]], -degree[c, u])
+        cell, user = _most_constrained(users, palettes)
         if cell < 0:
             return
-        waiting[cell, user] = False
+        users.waiting[cell, user] = False
+        kind = users.kind[cell, user]
         for prb in range(prbs):
-            if owner[cell, prb] == -1 and barred[cell, kind[cell, user], prb]:
+            if owner[cell, prb] == -1 and palettes.barred[cell, kind, prb]:
                 owner[cell, prb] = _BARRED
-        take_best(rates[cell, user], target[cell, user], max_prbs, user, owner[cell])
+        take_best(users.rates[cell, user], users.target[cell, user], max_prbs, user, owner[cell])
         for prb in range(prbs):
             if owner[cell, prb] == _BARRED:
                 owner[cell, prb] = -1
             elif owner[cell, prb] == user:
-                _bar(barred, left, cell, _CENTRE, prb)
-                for c in range(cells):
-                    if c == cell or (adjacent[cell, c] and kind[cell, user] == _EDGE):
-                        _bar(barred, left, c, _EDGE, prb)
+                _bar(palettes, cell, _CENTRE, prb)
+                for other in range(cells):
+                    if other == cell or (adjacent[cell, other] and kind == _EDGE):
+                        _bar(palettes, other, _EDGE, prb)
+
+
+@step
+def _most_constrained(users: _Users, palettes: _Palettes) -> tuple[int, int]:
+    """The waiting user with the fewest colours, then the most rivals. Its cell is -1 if none."""
+    cells, slots, prbs = users.rates.shape
+    best_cell, best_user, best_rank = -1, -1, (prbs + 1, 0)
+    for cell in range(cells):
+        for user in range(slots):
+            if users.waiting[cell, user]:
+                rank = (palettes.left[cell, users.kind[cell, user]], -users.degree[cell, user])
+                if rank < best_rank:
+                    best_cell, best_user, best_rank = cell, user, rank
+    return best_cell, best_user
+
+
+@step
+def _bar(palettes: _Palettes, cell: int, kind: int, prb: int) -> None:
+    if not palettes.barred[cell, kind, prb]:
+        palettes.barred[cell, kind, prb] = 1
+        palettes.left[cell, kind] -= 1

@@ -1,4 +1,7 @@
-"""RG and MEG: one user after another takes its best free PRBs until it is satisfied."""
+"""RG and MEG: one user after another takes its best free PRBs until it is satisfied.
+
+A base station finds them through `built_in`, and FFR-B borrows `take_best`.
+"""
 
 import numpy as np
 

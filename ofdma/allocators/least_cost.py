@@ -1,4 +1,7 @@
-"""Matching users to single PRBs: as many as can be, and of those matchings the cheapest."""
+"""Matching users to single PRBs: as many as can be, and of those matchings the cheapest.
+
+The power scheme `joint` calls this.
+"""
 
 from typing import NamedTuple
 

@@ -5,6 +5,8 @@ PRB in its place, or with one that can be vacated in turn. For users on single P
 are the augmenting paths of a matching, so the first pass finds a maximum one. Later passes let
 the remaining users collect 2, then 3, ... PRBs, each the best that can be vacated. Last, a user
 that is still out may displace a holder, if the holder then finds another place.
+
+A base station finds it through `built_in`. `optimal` and `joint` call it too.
 """
 
 from typing import NamedTuple

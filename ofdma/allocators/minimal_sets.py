@@ -1,6 +1,8 @@
 """The minimal sets of a cell's users, listed for the kernels.
 
 A set's rates are always added by ascending PRB, so rounding cannot make two tests disagree.
+
+MWDG's `listed_sets` and `optimal` call this.
 """
 
 from math import comb

@@ -3,6 +3,8 @@
 That is the independent set of greatest weight, PRBs * users served - PRBs used. `match` gives a
 first solution, which is returned as soon as a bound proves it: first a counting bound, then the
 linear relaxation. Otherwise HiGHS solves the set-packing problem on the sets that could help.
+
+A base station finds it through `built_in`.
 """
 
 import ctypes

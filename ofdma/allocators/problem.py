@@ -1,4 +1,7 @@
-"""What an allocator is given, and what it returns."""
+"""What an allocator is given, and what it returns.
+
+A base station poses the problem, and every allocator answers in these terms.
+"""
 
 from typing import NamedTuple
 

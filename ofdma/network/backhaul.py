@@ -1,5 +1,7 @@
 """What happens to a power vector between two cells: rounding, delay and loss.
 
+Each `BaseStations` has a `Backhaul`, through which it announces and hears.
+
 Until it hears otherwise, a cell assumes that the others send at uniform power. DPRA's powers only
 fall from there, so a stale or rounded-up vector overstates the interference and harms nobody.
 """
@@ -8,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ofdma.network.batch import Plan
+from ofdma.network.plan import Plan
 from ofdma.numerics.arrays import Flags, Floats, Ints
 from ofdma.numerics.compiled import kernel
 from ofdma.numerics.elementary import OCTAVES_PER_DB, exp2, log2
@@ -44,7 +46,13 @@ class Backhaul:
             batch, here = plan.batch, (plan.runs, len(cells))
             self.last = np.empty((*here, batch.prbs))
             self._state = BackhaulState(
-                *(batch.seed, cells.start, plan.drops(), loss, delay, step_db, self.sent),
+                seed=batch.seed,
+                first_cell=cells.start,
+                drop=plan.drops(),
+                loss=loss,
+                delay=delay,
+                step_db=step_db,
+                sent=self.sent,
                 queue=np.empty((*here, delay.max() + 2, batch.prbs)),
                 heard=np.empty((*here, batch.cells, batch.prbs)),
                 stamp=np.empty((*here, batch.cells), np.int64),

@@ -1,4 +1,7 @@
-"""Base stations: what a cell holds of its own users, and what it offers to the schemes."""
+"""Base stations: what a cell holds of its own users, and what it offers to the schemes.
+
+The hub's calls arrive at `perform`, in this process or at an actor.
+"""
 
 import pkgutil
 from collections.abc import Callable, Iterator
@@ -6,25 +9,31 @@ from typing import Any
 
 import numpy as np
 
-from ofdma import limits
-from ofdma.algorithms import ALLOCATORS
 from ofdma.allocators.built_in import built_in
 from ofdma.allocators.problem import Assignment, Problem
 from ofdma.network.backhaul import Backhaul
-from ofdma.network.batch import ACTOR_CHUNK_BYTES, CHUNK_BYTES, Batch, Job, Plan
+from ofdma.network.batch import Batch, Job
 from ofdma.network.metrics import DETAILS
+from ofdma.network.plan import Plan, ScenarioRuns
+from ofdma.network.shared_board import SharedBoard
 from ofdma.numerics.arrays import Array, Flags, Floats, Ints
-from ofdma.numerics.commons import Commons
 from ofdma.own import allocator as own_allocator
 from ofdma.own.calling import caller_of
 from ofdma.own.roles import ALLOCATOR
-from ofdma.power.links import attach, empty_links, measure, served_links
+from ofdma.power.links import attach, empty_links, empty_tallies, measure, served_links
 from ofdma.power.scheme import Chunk, writable
 from ofdma.radio import signalling
 from ofdma.radio.channel import Channel, Drawn
 from ofdma.radio.link_curves import CURVES
 from ofdma.radio.rates import decibels, relative_noise, targets_kbps, wideband_sinr
-from ofdma.scenario import Scenario
+from ofdma.scenario import limits
+from ofdma.scenario.algorithms import ALLOCATORS
+
+_CHUNK_BYTES = 2**21
+"""The gains drawn at once. They should still be in the processor's cache when they are used."""
+
+_ACTOR_CHUNK_BYTES = 2**23
+"""The same for an actor. Several share a core's cache, so the Python between chunks runs slower."""
 
 
 class BaseStations:
@@ -45,10 +54,11 @@ class BaseStations:
         # The links as they really are, where the cells plan on other gains.
         self._actual = self.links
         if plan.per_run(lambda scenario: scenario.is_stale or scenario.margin != 1).any():
-            own = {
-                name: np.zeros_like(getattr(self.links, name)) for name in ("gain", "rate", "total")
-            }
-            self._actual = self.links._replace(**own)
+            self._actual = self.links._replace(
+                gain=np.zeros_like(self.links.gain),
+                rate=np.zeros_like(self.links.rate),
+                total=np.zeros_like(self.links.total),
+            )
         # By run: the factor by which a power may move and still count as settled.
         self.tolerance = plan.per_run(lambda scenario: 10 ** (scenario.dpra_tolerance_db / 10))
         self.max_rounds = plan.per_run(lambda scenario: scenario.dpra_max_rounds)
@@ -56,70 +66,73 @@ class BaseStations:
         self.feedback_bytes = np.zeros((plan.runs, len(cells)), np.int64)
         self.backhaul_bytes = np.zeros_like(self.feedback_bytes)  # to each other cell
         self.backhaul = Backhaul(plan, cells)
-        self._commons: Commons | None = None
+        self._shared_board: SharedBoard | None = None
         self._offered = np.zeros_like(self.feedback_bytes)
-        self._allocations = np.zeros(plan.runs, np.int64)
+        self._allocations = np.zeros(plan.runs, np.int64)  # by run: how many it has had
         self._by_user = np.empty(limits.MAX_USERS + 1)
-        users = max(job.scenarios[0].most_users for job in batch.jobs) * (batch.record == "user")
-        self._users = np.full((3, plan.runs, len(cells), users), np.nan)  # distance, SINR, gain
-        self._sides: dict[str, object] = {f"{__name__}:BaseStations": self}
+        self._user_records: dict[str, Floats] = {}  # over [run, cell, user]
+        if batch.record == "user":
+            users = max(job.scenarios[0].most_users for job in batch.jobs)
+            for name in ("user_distance_m", "user_sinr_db", "user_gain_db"):
+                self._user_records[name] = np.full((plan.runs, len(cells), users), np.nan)
+        self._performers: dict[str, object] = {f"{__name__}:BaseStations": self}  # by class
 
     def perform(self, method: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
         """Call a method of this class, or of a scheme, which gets its instance on first use."""
-        side = f"{method.__module__}:{method.__qualname__.partition('.')[0]}"
-        if side not in self._sides:
-            self._sides[side] = pkgutil.resolve_name(side)(self)
-        return method(self._sides[side], *arguments)
+        class_name = f"{method.__module__}:{method.__qualname__.partition('.')[0]}"
+        if class_name not in self._performers:
+            self._performers[class_name] = pkgutil.resolve_name(class_name)(self)
+        return method(self._performers[class_name], *arguments)
 
-    def share(self, commons: Commons) -> None:
+    def share(self, board: SharedBoard) -> None:
         """Let rounds bypass the hub. It is called for all stations of a network, or for none."""
-        self._commons = commons
+        self._shared_board = board
 
     @property
-    def commons(self) -> Commons | None:
-        """It stands in for a perfect backhaul only."""
-        return self._commons if self.backhaul.perfect else None
+    def shared_board(self) -> SharedBoard | None:
+        """The board, if there is one. It can stand in only for a perfect backhaul."""
+        return self._shared_board if self.backhaul.perfect else None
 
     def close(self) -> None:
         """Free the batch's memory now. Stations and schemes refer to each other."""
-        self._sides.clear()
+        self._performers.clear()
+
+    def _among(self, runs: Ints) -> Iterator[tuple[Job, list[ScenarioRuns]]]:
+        """The jobs that have any of `runs`, each with the scenarios that those follow."""
+        wanted = np.zeros(self.plan.runs, np.bool_)
+        wanted[runs] = True
+        for job, followed in zip(self.plan.batch.jobs, self.plan.followed, strict=True):
+            if going := [one for one in followed if wanted[one.runs.start]]:
+                yield job, going
 
     def chunks(self, runs: Ints) -> Iterator[list[Chunk]]:
         """For a few drops at a time, a chunk for each scenario of `runs` that has those drops.
 
         Each stage draws the gains anew, which costs less than keeping them.
         """
-        wanted = np.zeros(self.plan.runs, np.bool_)
-        wanted[runs] = True
-        for job, groups in zip(self.plan.batch.jobs, self.plan.groups, strict=True):
-            going = [group for group in groups if wanted[group.runs.start]]
-            for drops, drawn in self._draw(job) if going else ():
-                firsts = [group.runs.start + drops.start - job.drops.start for group in going]
-                yield [
-                    self._chunk(group.scenario, first, drops, drawn)
-                    for group, first in zip(going, firsts, strict=True)
-                ]
+        for job, going in self._among(runs):
+            for drops, drawn in self._draw(job):
+                yield [self._chunk(one, drops, drawn) for one in going]
 
     def whole_chunks(self, runs: Ints) -> Iterator[Chunk]:
         """One chunk for all drops of each scenario, to keep. Its user axis has its full length."""
-        for job, groups in zip(self.plan.batch.jobs, self.plan.groups, strict=True):
-            if going := [group for group in groups if np.isin(group.runs.start, runs)]:
-                drawn = (
-                    Channel(job.scenarios[0], self.seed, self.cells, len(job.drops))
-                    .of(job.drops, job.gain)
-                    .padded(job.scenarios[0].most_users)
-                )
-                yield from (
-                    self._chunk(one.scenario, one.runs.start, job.drops, drawn) for one in going
-                )
+        for job, going in self._among(runs):
+            channel = Channel(job.scenarios[0], self.seed, self.cells, len(job.drops))
+            drawn = channel.of(job.drops, job.gain).padded(job.scenarios[0].most_users)
+            for one in going:
+                yield self._chunk(one, job.drops, drawn)
 
-    def _chunk(self, scenario: Scenario, first_run: int, drops: range, drawn: Drawn) -> Chunk:
+    def _chunk(self, followed: ScenarioRuns, drops: range, drawn: Drawn) -> Chunk:
+        scenario = followed.scenario
+        first_run = followed.runs.start + drops.start - followed.drops.start
         target = targets_kbps(scenario, self.seed, drops, self.cells, drawn.gain.shape[2])
         if drawn.absent is not None:
             target[drawn.absent] = np.inf
-        planned = drawn.gain if scenario.margin == 1 else drawn.gain.copy()
-        for c, cell in enumerate(self.cells if scenario.margin != 1 else ()):
-            planned[:, c, :, cell] /= np.float32(scenario.margin)
+        planned = drawn.gain
+        if scenario.margin != 1:
+            planned = drawn.gain.copy()
+            for c, cell in enumerate(self.cells):
+                planned[:, c, :, cell] /= np.float32(scenario.margin)
         runs = slice(first_run, first_run + len(drops))
         chunk = Chunk(scenario, runs, drops, drawn.gain, planned, drawn.actual, target)
         if not self._allocations[first_run]:
@@ -192,20 +205,21 @@ class BaseStations:
     def report(self, runs: Ints, sent: Floats) -> dict[str, Array]:
         """Each cell's tallies, [i, cell, ...], under the powers that all cells really send."""
         links, prbs = self._actual, self.plan.batch.prbs
-        tallies = np.zeros((len(runs), len(self.cells), 6))
+        runs, sent = writable(runs), writable(sent)
+        tallies = empty_tallies(len(runs), len(self.cells))
         if links is not self.links:  # later stages go by what the cells believe
-            measure(self.links, writable(runs), writable(sent), self._by_user, tallies.copy())
-        measure(links, writable(runs), writable(sent), self._by_user, tallies)
-        names = ["holders", "served", "served_prbs", "load", "power", "rate"]
-        report: dict[str, Array] = dict(zip(names, np.moveaxis(tallies, -1, 0), strict=True))
+            measure(self.links, runs, sent, self._by_user, tallies)
+        measure(links, runs, sent, self._by_user, tallies)
+        report: dict[str, Array] = tallies._asdict()
         report["offered"] = self._offered[runs]
         updates = signalling.update_bytes(prbs) * links.updates[runs]
         report["feedback"] = self.feedback_bytes[runs] + updates
         vectors = signalling.vector_bytes(prbs) * self.backhaul.sent[runs, None]
         report["backhaul"] = (self.backhaul_bytes[runs] + vectors) * (self.plan.batch.cells - 1)
-        if self._users.size:
-            report["distance_m"], report["sinr_db"], report["gain_db"] = self._users[:, runs]
-            report["user_prbs"], report["user_served"] = self._holdings(runs, self._users.shape[-1])
+        if self._user_records:
+            report |= {name: values[runs] for name, values in self._user_records.items()}
+            users = report["user_sinr_db"].shape[-1]
+            report["user_prbs"], report["user_served"] = self._holdings(runs, users)
         if self.plan.batch.details:
             details = (links.owner[runs], links.power[runs], served_links(links, runs))
             report |= dict(zip(DETAILS, details, strict=True))
@@ -223,25 +237,28 @@ class BaseStations:
 
     def _draw(self, job: Job) -> Iterator[tuple[range, Drawn]]:
         scenario, batch = job.scenarios[0], self.plan.batch
-        users = max(1, scenario.typical_users)
-        room = CHUNK_BYTES if len(self.cells) == batch.cells else ACTOR_CHUNK_BYTES
-        size = max(1, room // (4 * len(self.cells) * users * batch.cells * batch.prbs))
+        room = _CHUNK_BYTES if len(self.cells) == batch.cells else _ACTOR_CHUNK_BYTES
+        drop_bytes = 4 * len(self.cells) * scenario.typical_users * batch.cells * batch.prbs
+        size = max(1, room // drop_bytes)
         channel = Channel(scenario, batch.seed, self.cells, min(size, len(job.drops)))
-        for first in range(0, len(job.drops), size):
-            drops, given = job.drops[first : first + size], job.gain
-            yield drops, channel.of(drops, None if given is None else given[first : first + size])
+        for few in job.sliced(size):
+            yield few.drops, channel.of(few.drops, few.gain)
 
     def _describe_users(self, chunk: Chunk, drawn: Drawn) -> None:
+        """Note what is reported of the users whatever becomes of them."""
         present = np.isfinite(chunk.target_kbps)
         self._offered[chunk.runs] = present.sum(axis=-1)
-        if self._users.size:
-            distance_m, sinr_db, gain_db = self._users[:, chunk.runs, :, : present.shape[-1]]
-            if drawn.place is not None:
-                distance_m[:] = drawn.place[..., 2]
-            sinr = wideband_sinr(chunk.scenario, drawn.actual, self.cells)
-            sinr_db[:] = np.where(present, decibels(sinr), np.nan)
-            mean = drawn.gain.mean(axis=-1, dtype=float) if drawn.mean is None else drawn.mean
-            for c, cell in enumerate(self.cells):
-                gain_db[:, c] = decibels(
-                    mean[:, c, :, cell] / np.float64(chunk.scenario.power_scale[cell])
-                )
+        if not self._user_records:
+            return
+        records = {
+            name: values[chunk.runs, :, : present.shape[-1]]
+            for name, values in self._user_records.items()
+        }
+        if drawn.distance_m is not None:
+            records["user_distance_m"][:] = drawn.distance_m
+        sinr = wideband_sinr(chunk.scenario, drawn.actual, self.cells)
+        records["user_sinr_db"][:] = np.where(present, decibels(sinr), np.nan)
+        mean = drawn.gain.mean(axis=-1, dtype=float) if drawn.mean is None else drawn.mean
+        power_scale = np.array(chunk.scenario.power_scale)
+        for c, cell in enumerate(self.cells):
+            records["user_gain_db"][:, c] = decibels(mean[:, c, :, cell] / power_scale[cell])

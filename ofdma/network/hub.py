@@ -1,7 +1,9 @@
 """The hub of a network: it takes a batch through its stages, whatever the transport.
 
 It relays announcements, reads the cells' flags to know when a run is done, and collects the
-results. It sees no gain.
+results. It sees no gain. Both engines and `run_drop` make one for each batch.
+
+It runs in the caller's process under `simulate` and `fused`, and in an actor under `cells`.
 """
 
 import pkgutil
@@ -10,12 +12,13 @@ from typing import Any, Concatenate
 
 import numpy as np
 
-from ofdma.algorithms import SCHEMES
 from ofdma.network.base_station import BaseStations
-from ofdma.network.batch import Batch, Plan
+from ofdma.network.batch import Batch
 from ofdma.network.metrics import Metrics, metrics_of
-from ofdma.numerics.arrays import Flags, Floats, Ints
-from ofdma.power.scheme import Answer, Arguments, Round, Scheme, Side, joined
+from ofdma.network.plan import Plan
+from ofdma.numerics.arrays import Array, Flags, Floats, Ints
+from ofdma.power.scheme import Answer, Arguments, Performer, Round, Scheme, joined
+from ofdma.scenario.algorithms import SCHEMES
 
 Transport = Callable[[Callable[..., Any], tuple[Any, ...]], list[Any]]
 """Has every `BaseStations` perform a method with some arguments, and lists the answers by cell.
@@ -39,37 +42,43 @@ class Hub:
 
     def run(self) -> list[list[Metrics]]:
         """The results of the batch, by job and scenario."""
-        plan, batch = self._plan, self._plan.batch
-        results: list[list[Metrics]] = [[{} for _ in job.scenarios] for job in batch.jobs]
-        for stage, schemes in enumerate(plan.stages()):
+        jobs = self._plan.batch.jobs
+        results: list[list[Metrics]] = [[{} for _ in job.scenarios] for job in jobs]
+        for stage, schemes in enumerate(self._plan.stages()):
             for name, runs in schemes.items():
                 scheme: type[Scheme] = pkgutil.resolve_name(f"ofdma.{SCHEMES[name]}")
-                scheme.conduct(self, runs)
-            due = [
-                (j, k, scenario)
-                for j, job in enumerate(batch.jobs)
+                scheme.coordinate(self, runs)
+            ending = [
+                (j, k)
+                for j, job in enumerate(jobs)
                 for k, scenario in enumerate(job.scenarios)
                 if len(scenario.stages) == stage + 1
             ]
-            if not (due or stage):  # later stages build on what the users have measured
-                continue
-            runs = np.sort(np.concatenate(list(schemes.values())))
-            reports = self.ask(
-                BaseStations.report, runs, joined(self.ask(BaseStations.powers, runs))
-            )
-            report = {name: joined([part[name] for part in reports]) for name in reports[0]}
-            for j, k, scenario in due:
-                its = plan.readings[j][k]
-                rows = slice(*np.searchsorted(runs, [its.start, its.stop]))
-                cells = {name: values[rows] for name, values in report.items()}
-                results[j][k] = metrics_of(
-                    scenario, batch.record, cells, self.rounds[its], self.converged[its]
-                )
+            # After the first stage users always measure, because the next stage builds on that.
+            if ending or stage > 0:
+                runs = np.sort(np.concatenate(list(schemes.values())))
+                report = self._report(runs)
+                for j, k in ending:
+                    results[j][k] = self._read_off(j, k, runs, report)
         return results
+
+    def _report(self, runs: Ints) -> dict[str, Array]:
+        """All cells' tallies, under the powers that all cells really send."""
+        sent = joined(self.ask(BaseStations.powers, runs))
+        reports = self.ask(BaseStations.report, runs, sent)
+        return {name: joined([report[name] for report in reports]) for name in reports[0]}
+
+    def _read_off(self, j: int, k: int, reported: Ints, report: dict[str, Array]) -> Metrics:
+        """The results of scenario k of job j, from the report on the runs `reported`."""
+        batch, runs = self._plan.batch, self._plan.readings[j][k]
+        rows = slice(*np.searchsorted(reported, [runs.start, runs.stop]))
+        by_cell = {name: values[rows] for name, values in report.items()}
+        scenario = batch.jobs[j].scenarios[k]
+        return metrics_of(scenario, batch.record, by_cell, self.rounds[runs], self.converged[runs])
 
     def ask(
         self,
-        method: Callable[Concatenate[Side, Arguments], Answer],
+        method: Callable[Concatenate[Performer, Arguments], Answer],
         *arguments: Arguments.args,
         **unused: Arguments.kwargs,
     ) -> list[Answer]:
@@ -87,10 +96,10 @@ class Hub:
         now = 0
         while len(runs):
             now += 1
-            powers, moved, oldest = zip(*one_round(now, runs, board, rows), strict=True)
-            board = joined(list(powers))
-            last_move[np.any(moved, axis=0)] = now
-            settled = np.min(oldest, axis=0) >= last_move
+            announcements = one_round(now, runs, board, rows)
+            board = joined([one.power for one in announcements])
+            last_move[np.any([one.moved for one in announcements], axis=0)] = now
+            settled = np.min([one.oldest for one in announcements], axis=0) >= last_move
             done = settled | (now >= self._max_rounds[runs])
             self.note_rounds(runs[done], now, settled[done])
             rows = np.flatnonzero(~done)

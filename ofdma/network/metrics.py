@@ -1,4 +1,4 @@
-"""From the cells' reports to the results of a drop."""
+"""From the cells' reports to the results of a drop. The hub calls this."""
 
 import numpy as np
 
@@ -15,12 +15,11 @@ DETAILS = ("prb_owner", "prb_power", "prb_served")
 def metrics_of(
     scenario: Scenario, record: str, cells: dict[str, Array], rounds: Ints, converged: Flags
 ) -> Metrics:
+    """`cells` has a station's report for all cells: arrays over [drop, cell, ...]."""
     count = cells["served"].shape[1]
     users = cells["offered"]
-    dropped, power_w = (
-        users - cells["served"],
-        cells["power"] * scenario.uniform_power_w * scenario.power_scale,
-    )
+    dropped = users - cells["served"]
+    power_w = cells["power"] * scenario.uniform_power_w * scenario.power_scale
     serving = cells["served"] > 0
     per_user = cells["served_prbs"] / np.maximum(cells["served"], 1)
     serving_cells = serving.sum(axis=1)
@@ -44,10 +43,10 @@ def metrics_of(
         metrics["cell_load_prbs"] = cells["load"].copy()
         metrics["cell_tx_power_w"] = power_w
     if record == "user":
-        present = ~np.isnan(cells["sinr_db"][..., : scenario.most_users])
-        for name in ("distance_m", "sinr_db", "gain_db", "user_prbs", "user_served"):
+        present = ~np.isnan(cells["user_sinr_db"][..., : scenario.most_users])
+        for name in ("user_distance_m", "user_sinr_db", "user_gain_db", "user_prbs", "user_served"):
             values = np.where(present, cells[name][..., : scenario.most_users], np.nan)
-            metrics["user_" + name.removeprefix("user_")] = values.astype(np.float32)
+            metrics[name] = values.astype(np.float32)
     return metrics
 
 

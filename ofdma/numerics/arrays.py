@@ -17,6 +17,8 @@ Owners = NDArray[np.int16]
 Flags = NDArray[np.bool_]
 
 CACHE_LINE = 64
+LANES = 8
+"""The numbers in one of `ofdma.numerics.vectors`."""
 
 Layout = tuple[tuple[int, ...], DTypeLike]
 """An array's shape and type."""

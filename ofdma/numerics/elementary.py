@@ -2,6 +2,8 @@
 
 The C library's versions do not vectorise, and their last bit differs between machines. These are
 truncated Taylor series on a reduced argument, so every node computes the same bits.
+
+The kernels of the channel, the link curves and DPRA call these.
 """
 
 import math

@@ -1,239 +1,310 @@
-"""`ofdma.numerics.vectors` as LLVM's vector instructions, which it maps to any processor."""
+"""The functions and operators of `vectors` as LLVM's vector instructions.
+
+LLVM maps those to any processor. `compiled` imports this module before it compiles a kernel.
+
+It uses numba's extension interface, and from behind it the helpers of `cgutils` and llvmlite's IR
+builder. It also relies on the names of LLVM's intrinsics for masked loads, masked stores and
+reductions. A test compares every function and operator here with its NumPy twin in `vectors`.
+"""
 
 import operator
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
-from ofdma.numerics.compiled import import_numba
-from ofdma.numerics.vectors import LANES
+from ofdma.numerics.arrays import LANES
+from ofdma.numerics.numba_internals import numba
 
-numba = import_numba()
 types, cgutils, extending = numba.types, numba.core.cgutils, numba.extending
 ir = cgutils.ir
 _I64, _I32, _I1 = ir.IntType(64), ir.IntType(32), ir.IntType(1)
-_intrinsics: dict[str, Any] = {}
+
+# The types. numba has one for each value, and LLVM has its own, here called `machine`.
 
 
 class _Vector(types.Type):  # type: ignore[misc, name-defined]
-    def __init__(self, lane: Any, machine: Any) -> None:
+    def __init__(self, lane: Any, machine_lane: Any) -> None:
         super().__init__(f"{lane}x{LANES}")
-        self.lane, self.machine = lane, ir.VectorType(machine, LANES)
+        self.lane = lane
+        self.machine = ir.VectorType(machine_lane, LANES)
 
 
-_FLOATS, _INTS = _Vector(types.float64, ir.DoubleType()), _Vector(types.int64, _I64)
-extending.register_model(_Vector)(
-    lambda manager, kind: extending.models.PrimitiveModel(manager, kind, kind.machine)
-)
+def _model(manager: Any, vector: _Vector) -> Any:
+    return extending.models.PrimitiveModel(manager, vector, vector.machine)
 
 
-def type_of(name: str) -> Any:
-    return numba.core.registry.cpu_target.typing_context.resolve_value_type(_intrinsics[name])
+extending.register_model(_Vector)(_model)
+_FLOATS = _Vector(types.float64, ir.DoubleType())
+_INTS = _Vector(types.int64, _I64)
+_LANE_NUMBERS = _INTS.machine(list(range(LANES)))
 
 
-def _kind(*operands: Any) -> _Vector:
-    lanes = [getattr(one, "lane", getattr(one, "dtype", one)) for one in operands]
-    return _FLOATS if any(isinstance(lane, types.Float) for lane in lanes) else _INTS
+def _vector_for(*operands: Any) -> _Vector:
+    """Floats if any operand is a float, or a vector or array of floats. Otherwise integers."""
+    for operand in operands:
+        lane = getattr(operand, "lane", getattr(operand, "dtype", operand))
+        if isinstance(lane, types.Float):
+            return _FLOATS
+    return _INTS
 
 
-class _Code:
-    """Writes the instructions of one call."""
+class _Address(NamedTuple):
+    """Where array[index] and the next lanes are."""
+
+    pointer: Any
+    stored: Any  # their machine type in memory, which may be narrower than a vector's
+    left: Any  # how many values the row has from there on
+    suffix: str  # of the names of LLVM's intrinsics for that type
+
+
+class _Call:
+    """One call in a kernel: its arguments, and ways to write the instructions for it."""
 
     def __init__(self, context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         self.context, self.builder = context, builder
-        self.kinds, self.values = signature.args, arguments
+        self.types, self.values = signature.args, arguments
 
-    def spread(self, scalar: Any) -> Any:
+    def scalar(self, position: int, wanted: Any = types.int64) -> Any:
+        return self.context.cast(self.builder, self.values[position], self.types[position], wanted)
+
+    def vectors(self, *positions: int) -> list[Any]:
+        """Some arguments as vectors of one type. A scalar fills every lane."""
+        lane = _vector_for(*(self.types[k] for k in positions)).lane
+        vectors = []
+        for k in positions:
+            if isinstance(self.types[k], _Vector):
+                vectors.append(self.values[k])
+            else:
+                vectors.append(self.in_every_lane(self.scalar(k, lane)))
+        return vectors
+
+    def in_every_lane(self, scalar: Any) -> Any:
         empty = ir.Constant(ir.VectorType(scalar.type, LANES), ir.Undefined)
         first = self.builder.insert_element(empty, scalar, _I32(0))
-        return self.builder.shuffle_vector(first, empty, ir.VectorType(_I32, LANES)(None))
-
-    def scalar(self, k: int, kind: Any = types.int64) -> Any:
-        return self.context.cast(self.builder, self.values[k], self.kinds[k], kind)
-
-    def vectors(self, *ks: int) -> list[Any]:
-        lane = _kind(*(self.kinds[k] for k in ks)).lane
-        return [
-            self.values[k]
-            if isinstance(self.kinds[k], _Vector)
-            else self.spread(self.scalar(k, lane))
-            for k in ks
-        ]
+        all_from_lane_0 = ir.VectorType(_I32, LANES)(None)
+        return self.builder.shuffle_vector(first, empty, all_from_lane_0)
 
     def compare(self, sign: str, one: Any, other: Any) -> Any:
+        """As in Python, only != holds with a NaN."""
         if one.type == _INTS.machine:
             return self.builder.icmp_signed(sign, one, other)
-        return (self.builder.fcmp_unordered if sign == "!=" else self.builder.fcmp_ordered)(
-            sign, one, other
-        )
+        if sign == "!=":
+            return self.builder.fcmp_unordered(sign, one, other)
+        return self.builder.fcmp_ordered(sign, one, other)
 
-    def call(self, name: str, result: Any, *arguments: Any) -> Any:
-        signature = ir.FunctionType(result, [one.type for one in arguments])
-        return self.builder.call(
-            cgutils.get_or_insert_function(self.builder.module, signature, name), arguments
-        )
+    def llvm(self, name: str, result: Any, *arguments: Any) -> Any:
+        """Call one of LLVM's intrinsics."""
+        signature = ir.FunctionType(result, [argument.type for argument in arguments])
+        function = cgutils.get_or_insert_function(self.builder.module, signature, f"llvm.{name}")
+        return self.builder.call(function, arguments)
 
-    def place(self) -> tuple[Any, Any, Any, str]:
-        """For array[index]: the address, the stored type, the values left, and their name."""
-        builder, kind, index = self.builder, self.kinds[0], self.kinds[1]
-        assert kind.layout == "C"
-        array = self.context.make_array(kind)(self.context, builder, self.values[0])
-        several = isinstance(index, types.BaseTuple)
-        parts = (
-            zip(cgutils.unpack_tuple(builder, self.values[1]), index, strict=True)
-            if several
-            else [(self.values[1], index)]
-        )
-        indices = [self.context.cast(builder, value, its, types.intp) for value, its in parts]
-        assert len(indices) == kind.ndim
-        pointer = cgutils.get_item_pointer(self.context, builder, kind, array, indices)
-        stored = ir.VectorType(self.context.get_data_type(kind.dtype), LANES)
-        left = builder.sub(builder.extract_value(array.shape, kind.ndim - 1), indices[-1])
-        name = f"v{LANES}{'f' if _kind(kind) is _FLOATS else 'i'}{kind.dtype.bitwidth}"
-        return builder.bitcast(pointer, stored.as_pointer()), stored, left, f"{name}.p0"
+    def array(self) -> Any:
+        """The first argument, which is an array."""
+        return self.context.make_array(self.types[0])(self.context, self.builder, self.values[0])
 
-    def within(self, left: Any) -> Any:
-        return self.compare("<", _INTS.machine(list(range(LANES))), self.spread(left))
+    def address(self) -> _Address:
+        """For the arguments (array, index)."""
+        builder, array, array_type = self.builder, self.array(), self.types[0]
+        if isinstance(self.types[1], types.BaseTuple):
+            given = zip(cgutils.unpack_tuple(builder, self.values[1]), self.types[1], strict=True)
+            indices = [self.context.cast(builder, one, kind, types.intp) for one, kind in given]
+        else:
+            indices = [self.scalar(1, types.intp)]
+        assert array_type.layout == "C"
+        assert len(indices) == array_type.ndim
+        pointer = cgutils.get_item_pointer(self.context, builder, array_type, array, indices)
+        stored = ir.VectorType(self.context.get_data_type(array_type.dtype), LANES)
+        left = builder.sub(builder.extract_value(array.shape, array_type.ndim - 1), indices[-1])
+        letter = "f" if _vector_for(array_type) is _FLOATS else "i"
+        suffix = f"v{LANES}{letter}{array_type.dtype.bitwidth}.p0"
+        return _Address(builder.bitcast(pointer, stored.as_pointer()), stored, left, suffix)
 
-    def widened(self, vector: Any) -> Any:
-        return (
-            self.builder.fpext(vector, _FLOATS.machine)
-            if self.kinds[0].dtype == types.float32
-            else vector
-        )
+    def if_whole(self, address: _Address) -> Any:
+        """Two branches: for a row that has a whole vector left, which is likely, and otherwise."""
+        return self.builder.if_else(self.builder.icmp_signed(">=", address.left, _I64(LANES)), True)
 
+    def lanes_left(self, address: _Address) -> Any:
+        return self.compare("<", _LANE_NUMBERS, self.in_every_lane(address.left))
 
-def _lower(name: str, count: int, result: Callable[..., Any], write: Callable[[_Code], Any]) -> Any:
-    def typed(*kinds: Any) -> Any:
-        return result(*kinds)(*kinds), lambda *call: write(_Code(*call))
-
-    fixed: Any = [
-        lambda _, a: typed(a),
-        lambda _, a, b: typed(a, b),
-        lambda _, a, b, c: typed(a, b, c),
-    ]
-    _intrinsics[name] = extending.intrinsic(fixed[count - 1])
-    return _intrinsics[name]
+    def widened(self, loaded: Any) -> Any:
+        if self.types[0].dtype == types.float32:
+            return self.builder.fpext(loaded, _FLOATS.machine)
+        return loaded
 
 
-def _load_part(code: _Code) -> Any:
-    """A masked access is slower, and the processor cannot forward its value to a later one."""
-    builder, (pointer, stored, left, name) = code.builder, code.place()
-    result = cgutils.alloca_once(builder, stored)
-    with builder.if_else(builder.icmp_signed(">=", left, _I64(LANES)), True) as (whole, part):
+# The functions. Each writes its instructions, and is registered with the type of its result.
+
+Writer = Callable[[_Call], Any]
+_intrinsics: dict[str, Any] = {}
+
+
+def type_of(name: str) -> Any:
+    """The numba type by which a kernel calls the function of this name."""
+    return numba.core.registry.cpu_target.typing_context.resolve_value_type(_intrinsics[name])
+
+
+def _function(arguments: int, result: Callable[..., Any]) -> Callable[[Writer], Writer]:
+    """Register `_name` for the function `name`. `result` takes the types of the arguments."""
+
+    def register(write: Writer) -> Writer:
+        def typed(*given: Any) -> Any:
+            return result(*given)(*given), lambda *call: write(_Call(*call))
+
+        by_count: Any = {  # numba reads the number of arguments from the signature
+            1: lambda context, a: typed(a),
+            2: lambda context, a, b: typed(a, b),
+            3: lambda context, a, b, c: typed(a, b, c),
+        }
+        _intrinsics[write.__name__.removeprefix("_")] = extending.intrinsic(by_count[arguments])
+        return write
+
+    return register
+
+
+def _nothing(*given: Any) -> Any:
+    return types.void
+
+
+def _an_integer(*given: Any) -> Any:
+    return types.int64
+
+
+@_function(2, lambda array, index: _vector_for(array))
+def _load(call: _Call) -> Any:
+    return call.widened(call.builder.load(call.address().pointer, align=4))
+
+
+@_function(2, lambda array, index: _vector_for(array))
+def _load_part(call: _Call) -> Any:
+    """Only a row's end is masked: that is slower, and its value is not forwarded to later loads."""
+    builder, address = call.builder, call.address()
+    result = cgutils.alloca_once(builder, address.stored)
+    with call.if_whole(address) as (whole, end_of_row):
         with whole:
-            builder.store(builder.load(pointer, align=4), result)
-        with part:
-            arguments = (pointer, _I32(4), code.within(left), stored(None))
-            builder.store(code.call(f"llvm.masked.load.{name}", stored, *arguments), result)
-    return code.widened(builder.load(result))
+            builder.store(builder.load(address.pointer, align=4), result)
+        with end_of_row:
+            zeros = address.stored(None)
+            arguments = (address.pointer, _I32(4), call.lanes_left(address), zeros)
+            loaded = call.llvm(f"masked.load.{address.suffix}", address.stored, *arguments)
+            builder.store(loaded, result)
+    return call.widened(builder.load(result))
 
 
-def _store(code: _Code) -> None:
-    assert code.kinds[0].dtype == code.kinds[2].lane
-    code.builder.store(code.values[2], code.place()[0], align=8)
+@_function(3, _nothing)
+def _store(call: _Call) -> None:
+    assert call.types[0].dtype == call.types[2].lane
+    call.builder.store(call.values[2], call.address().pointer, align=8)
 
 
-def _store_part(code: _Code) -> None:
-    builder, (pointer, _, left, name) = code.builder, code.place()
-    with builder.if_else(builder.icmp_signed(">=", left, _I64(LANES)), True) as (whole, part):
+@_function(3, _nothing)
+def _store_part(call: _Call) -> None:
+    address = call.address()
+    with call.if_whole(address) as (whole, end_of_row):
         with whole:
-            _store(code)
-        with part:
-            arguments = (code.values[2], pointer, _I32(8), code.within(left))
-            code.call(f"llvm.masked.store.{name}", ir.VoidType(), *arguments)
+            _store(call)
+        with end_of_row:
+            arguments = (call.values[2], address.pointer, _I32(8), call.lanes_left(address))
+            call.llvm(f"masked.store.{address.suffix}", ir.VoidType(), *arguments)
 
 
-def _where(code: _Code) -> Any:
-    bits = code.builder.trunc(code.scalar(0), ir.IntType(LANES))
-    return code.builder.select(
-        code.builder.bitcast(bits, ir.VectorType(_I1, LANES)), *code.vectors(1, 2)
-    )
+@_function(1, _vector_for)
+def _splat(call: _Call) -> Any:
+    (vector,) = call.vectors(0)
+    return vector
 
 
-def _minimum(code: _Code) -> Any:
-    one, other = code.vectors(0, 1)
-    return code.builder.select(code.compare("<", other, one), other, one)
+@_function(1, _vector_for)
+def _counting(call: _Call) -> Any:
+    (first,) = call.vectors(0)
+    return call.builder.add(first, _LANE_NUMBERS)
 
 
-def _reduce(code: _Code, floats: str, integers: str) -> Any:
-    name = f"{floats}.v{LANES}f64" if code.kinds[0] is _FLOATS else f"{integers}.v{LANES}i64"
-    return code.call(f"llvm.vector.reduce.{name}", code.values[0].type.element, code.values[0])
+@_function(3, lambda bits, one, other: _vector_for(one, other))
+def _where(call: _Call) -> Any:
+    bits = call.builder.trunc(call.scalar(0), ir.IntType(LANES))
+    chosen = call.builder.bitcast(bits, ir.VectorType(_I1, LANES))
+    return call.builder.select(chosen, *call.vectors(1, 2))
 
 
-def _count_ones(code: _Code) -> Any:
-    if code.kinds[0] is _INTS:
-        return code.call(f"llvm.ctpop.v{LANES}i64", _INTS.machine, code.values[0])
-    return code.builder.ctpop(code.scalar(0))
+@_function(2, _vector_for)
+def _minimum(call: _Call) -> Any:
+    one, other = call.vectors(0, 1)
+    return call.builder.select(call.compare("<", other, one), other, one)
 
 
-def _claim(code: _Code) -> Any:
-    counter = code.context.make_array(code.kinds[0])(code.context, code.builder, code.values[0])
-    return code.builder.atomic_rmw("add", counter.data, code.scalar(1), "monotonic")
+@_function(1, lambda vector: vector.lane)
+def _least(call: _Call) -> Any:
+    (vector,) = call.values
+    kind = f"fmin.v{LANES}f64" if call.types[0] is _FLOATS else f"smin.v{LANES}i64"
+    return call.llvm(f"vector.reduce.{kind}", vector.type.element, vector)
 
 
-_lower(
-    "load",
-    2,
-    lambda array, _: _kind(array),
-    lambda c: c.widened(c.builder.load(c.place()[0], align=4)),
-)
-_lower("load_part", 2, lambda array, _: _kind(array), _load_part)
-_lower("store", 3, lambda *_: types.void, _store)
-_lower("store_part", 3, lambda *_: types.void, _store_part)
-_lower("splat", 1, _kind, lambda c: c.vectors(0)[0])
-_lower(
-    "counting", 1, _kind, lambda c: c.builder.add(*c.vectors(0), _INTS.machine(list(range(LANES))))
-)
-_lower("where", 3, lambda _, *both: _kind(*both), _where)
-_lower("minimum", 2, _kind, _minimum)
-_lower("least", 1, lambda vector: vector.lane, lambda c: _reduce(c, "fmin", "smin"))
-_lower("total", 1, lambda _: types.int64, lambda c: _reduce(c, "no_exact_sum", "add"))
-_lower("count_ones", 1, lambda bits: bits if bits is _INTS else types.int64, _count_ones)
-_lower("claim", 2, lambda *_: types.int64, _claim)
-_lower("trailing_zeros", 1, lambda _: types.int64, lambda c: c.builder.cttz(c.scalar(0), _I1(0)))
+@_function(1, _an_integer)
+def _total(call: _Call) -> Any:
+    assert call.types[0] is _INTS, "a sum of floats would depend on its order"
+    return call.llvm(f"vector.reduce.add.v{LANES}i64", _I64, *call.values)
 
 
-def _operator(
-    names: str, result: Callable[..., Any], write: Callable[[_Code, Any, Any], Any]
-) -> None:
-    for function in map(operator.__dict__.__getitem__, names.split()):
-
-        def typing(context: Any) -> Any:
-            return lambda a, b: (
-                result(a, b) if isinstance(a, _Vector) or isinstance(b, _Vector) else None
-            )
-
-        extending.type_callable(function)(typing)
-
-        def lowering(*call: Any) -> Any:
-            code = _Code(*call)
-            return write(code, *code.vectors(0, 1))
-
-        for pair in [(_Vector, _Vector), (_Vector, types.Number), (types.Number, _Vector)]:
-            extending.lower_builtin(function, *pair)(lowering)
+@_function(1, lambda bits: _INTS if bits is _INTS else types.int64)
+def _count_ones(call: _Call) -> Any:
+    if call.types[0] is _INTS:
+        return call.llvm(f"ctpop.v{LANES}i64", _INTS.machine, *call.values)
+    return call.builder.ctpop(call.scalar(0))
 
 
-def _arithmetic(names: str, on_floats: str, on_integers: str) -> None:
-    def write(code: _Code, one: Any, other: Any) -> Any:
-        return getattr(code.builder, on_floats if one.type == _FLOATS.machine else on_integers)(
-            one, other
-        )
-
-    _operator(names, _kind, write)
+@_function(1, _an_integer)
+def _trailing_zeros(call: _Call) -> Any:
+    return call.builder.cttz(call.scalar(0), _I1(0))
 
 
-def _comparison(name: str, sign: str) -> None:
-    def write(code: _Code, one: Any, other: Any) -> Any:
-        bits = code.builder.bitcast(code.compare(sign, one, other), ir.IntType(LANES))
-        return code.builder.zext(bits, _I64)
-
-    _operator(name, lambda *_: types.int64, write)
+@_function(2, _an_integer)
+def _claim(call: _Call) -> Any:
+    return call.builder.atomic_rmw("add", call.array().data, call.scalar(1), "monotonic")
 
 
-for _name in ("add", "sub", "mul"):
-    _arithmetic(f"{_name} i{_name}", f"f{_name}", _name)
-_arithmetic("truediv", "fdiv", "")
-_arithmetic("and_", "", "and_")
-_arithmetic("lshift", "", "shl")
-for _name, _sign in {"lt": "<", "le": "<=", "gt": ">", "ge": ">=", "ne": "!="}.items():
-    _comparison(_name, _sign)
+# The operators, between two vectors or between a vector and a number.
+
+
+def _operator(function: Any, result: Callable[..., Any], write: Writer) -> None:
+    def result_if_vectors(one: Any, other: Any) -> Any:
+        if isinstance(one, _Vector) or isinstance(other, _Vector):
+            return result(one, other)
+        return None  # it is left to numba's own rules
+
+    extending.type_callable(function)(lambda context: result_if_vectors)
+    for pair in [(_Vector, _Vector), (_Vector, types.Number), (types.Number, _Vector)]:
+        extending.lower_builtin(function, *pair)(lambda *call: write(_Call(*call)))
+
+
+def _arithmetic(function: Any, on_floats: str = "", on_integers: str = "") -> None:
+    """The two texts name methods of the IR builder."""
+
+    def write(call: _Call) -> Any:
+        one, other = call.vectors(0, 1)
+        instruction = on_floats if one.type == _FLOATS.machine else on_integers
+        return getattr(call.builder, instruction)(one, other)
+
+    _operator(function, _vector_for, write)
+
+
+def _comparison(function: Any, sign: str) -> None:
+    def write(call: _Call) -> Any:
+        by_lane = call.compare(sign, *call.vectors(0, 1))
+        return call.builder.zext(call.builder.bitcast(by_lane, ir.IntType(LANES)), _I64)
+
+    _operator(function, _an_integer, write)
+
+
+_arithmetic(operator.add, "fadd", "add")
+_arithmetic(operator.iadd, "fadd", "add")
+_arithmetic(operator.sub, "fsub", "sub")
+_arithmetic(operator.isub, "fsub", "sub")
+_arithmetic(operator.mul, "fmul", "mul")
+_arithmetic(operator.imul, "fmul", "mul")
+_arithmetic(operator.truediv, on_floats="fdiv")
+_arithmetic(operator.and_, on_integers="and_")
+_arithmetic(operator.lshift, on_integers="shl")
+_comparison(operator.lt, "<")
+_comparison(operator.le, "<=")
+_comparison(operator.gt, ">")
+_comparison(operator.ge, ">=")
+_comparison(operator.ne, "!=")

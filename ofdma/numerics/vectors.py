@@ -9,19 +9,18 @@ Each function here says in NumPy what `ofdma.numerics.lowering` makes of it.
 """
 
 from collections.abc import Callable
-from importlib import import_module
 from typing import Any
 
 import numpy as np
 
-from ofdma.numerics.arrays import Array
+from ofdma.numerics.arrays import LANES, Array
 
-LANES = 8
 Vector = Any
 Index = int | tuple[Any, ...]
 
 
 def padded(size: int) -> int:
+    """The next multiple of LANES."""
     return -(-size // LANES) * LANES
 
 
@@ -36,7 +35,9 @@ class Lowered:
 
     @property
     def _numba_type_(self) -> Any:
-        return import_module("ofdma.numerics.lowering").type_of(self.plain.__name__)
+        from ofdma.numerics import lowering
+
+        return lowering.type_of(self.plain.__name__)
 
 
 def _lanes(array: Array, index: Index) -> Array:
@@ -53,7 +54,8 @@ def load(array: Array, index: Index) -> Vector:
 @Lowered
 def load_part(array: Array, index: Index) -> Vector:
     """The same for any length, with 0 past the end."""
-    return np.pad(found := load(array, index), (0, LANES - len(found)))
+    found = load(array, index)
+    return np.pad(found, (0, LANES - len(found)))
 
 
 @Lowered
@@ -109,3 +111,10 @@ def count_ones(bits: Vector) -> Any:
 @Lowered
 def trailing_zeros(bits: int) -> int:
     return int(bits & -bits).bit_length() - 1
+
+
+@Lowered
+def claim(counter: Array, count: int) -> int:
+    """Add to counter[0] and return what it held, in one step that no other thread can split."""
+    counter[0] += count
+    return int(counter[0]) - count

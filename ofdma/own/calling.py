@@ -10,12 +10,12 @@ from functools import partial
 from typing import Any, NamedTuple, TypeVar
 
 from ofdma.errors import OwnCodeError
-from ofdma.function_names import Function, Source
 from ofdma.own import blame, seeding
 from ofdma.own.answers import BadAnswerError
 from ofdma.own.loading import loaded
 from ofdma.own.options import signature_of
 from ofdma.own.roles import Role
+from ofdma.scenario.function_names import Function, Source
 
 Checked = TypeVar("Checked")
 

@@ -1,4 +1,7 @@
-"""`cell.rng` of a batched scheme: one generator for each drop, used like a single one."""
+"""`cell.rng` of a batched scheme: one generator for each drop, used like a single one.
+
+`cell` makes it.
+"""
 
 import inspect
 import re

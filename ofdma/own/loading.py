@@ -4,8 +4,8 @@ import pkgutil
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 
-from ofdma.function_names import Function, Named, Source
 from ofdma.own import seeding
+from ofdma.scenario.function_names import Function, Named, Source
 
 
 @contextmanager

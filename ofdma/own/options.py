@@ -6,8 +6,8 @@ from functools import partial
 from inspect import Parameter
 from typing import Any, NamedTuple
 
-from ofdma.function_names import Function
 from ofdma.own.roles import Role
+from ofdma.scenario.function_names import Function
 
 REQUIRED = Parameter.empty
 """The default of an argument that has none."""

@@ -17,7 +17,7 @@ from ofdma.own import answers
 from ofdma.own.calling import Caller, Place, caller_of
 from ofdma.own.cell import ALL_DROPS, Cell, CellData, frozen
 from ofdma.own.roles import SCHEME
-from ofdma.power.scheme import Chunk, Hub, Scheme, Station, joined, writable
+from ofdma.power.scheme import Announcement, Chunk, Hub, Scheme, Station, joined, writable
 from ofdma.radio import signalling
 
 
@@ -42,10 +42,10 @@ class OwnScheme(Scheme):
         self._mail: dict[int, Mail] = {}  # by the round in which it was sent
 
     @staticmethod
-    def conduct(hub: Hub, runs: Ints) -> None:
+    def coordinate(hub: Hub, runs: Ints) -> None:
         mail: Mail = {}
 
-        def one_round(now: int, runs: Ints, board: Floats, rows: Ints) -> list[Any]:
+        def one_round(now: int, runs: Ints, board: Floats, rows: Ints) -> list[Announcement]:
             nonlocal mail
             replies = hub.ask(OwnScheme.take_round, now, runs, board, rows, mail)
             mail = {}
@@ -64,7 +64,7 @@ class OwnScheme(Scheme):
 
     def take_round(
         self, now: int, runs: Ints, board: Floats, rows: Ints, mail: Mail
-    ) -> tuple[tuple[Floats, Flags, Ints], Mail]:
+    ) -> tuple[Announcement, Mail]:
         """One round at this station. Returns its announcement, and the messages that it sends."""
         station, runs = self.station, writable(runs)
         heard, rows, oldest = station.hear(runs, now, board, rows)
@@ -78,7 +78,7 @@ class OwnScheme(Scheme):
                 moved[here] = one.take_round(now, runs[here], heard, rows[here], due, sent)
         power = self.links.power[runs]
         station.announce(runs, now, power, moved)
-        return (power, moved, oldest), sent
+        return Announcement(power, moved, oldest), sent
 
     def _keep(self, mail: Mail, round_sent: int) -> None:
         """Hold messages until they are due. They are copied, as the transport reuses its arrays."""

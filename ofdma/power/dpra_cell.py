@@ -2,25 +2,34 @@
 
 Rates add where (1 + SINR) terms multiply, so a round needs no logarithm. For a user on one PRB the
 algorithm comes down to the power that just meets the target, which is one vector operation for the
-whole cell. The few users on several PRBs take the long way.
+whole cell. The few users on several PRBs take the long way. Both of `Dpra`'s ways to run the rounds
+call `index_owners` once, and then `lower_cells`.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
-from ofdma import limits
-from ofdma.numerics.arrays import Floats, Owners, empty
+from ofdma.numerics.arrays import LANES, Floats, Owners, empty
 from ofdma.numerics.compiled import routine, step
 from ofdma.numerics.elementary import exp2
-from ofdma.numerics.vectors import LANES, count_ones, load_part, minimum, padded, store, store_part
+from ofdma.numerics.vectors import count_ones, load_part, minimum, padded, store, store_part
 from ofdma.power.links import Links, need_for
 from ofdma.radio.link_curves import SHANNON, efficiency
 from ofdma.radio.rates import interference_from
+from ofdma.scenario import limits
 
 
-def scratch(links: Links) -> tuple[Floats, Owners]:
-    """`noisy` and `first_prb`, for one thread."""
+class Scratch(NamedTuple):
+    """For one thread."""
+
+    noisy: Floats  # [cell, prb]: noise and interference
+    first_prb: Owners  # [user]
+
+
+def scratch_for(links: Links) -> Scratch:
     _, cells, prbs = links.power.shape
-    return empty((cells, padded(prbs))), np.empty(limits.MAX_USERS + 1, np.int16)
+    return Scratch(empty((cells, padded(prbs))), np.empty(limits.MAX_USERS + 1, np.int16))
 
 
 @routine

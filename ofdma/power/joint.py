@@ -4,7 +4,7 @@ On one PRB, a cell that serves a user at the SINR target y has the *row* F[c, j]
 b[c] = y noise / g_c. The least powers that meet all targets are (I - F)^-1 b (Zander; Foschini and
 Miljanic). Cells announce their rows, with b in place of F[c, c], and each keeps that inverse. No
 turn makes another cell's link infeasible, so nobody who holds PRBs is short. Powers are in units
-of the uniform power. See docs/joint.md.
+of the uniform power. The hub runs `Joint`, and docs/joint.md explains the method.
 """
 
 import math
@@ -16,9 +16,9 @@ import numpy as np
 from ofdma.allocators import match
 from ofdma.allocators.least_cost import Search, empty_search, match_cheapest
 from ofdma.allocators.problem import Assignment
-from ofdma.numerics.arrays import Array, Floats, Gains, Ints, Owners
+from ofdma.numerics.arrays import LANES, Flags, Floats, Gains, Ints, Owners
 from ofdma.numerics.compiled import kernel, routine, step
-from ofdma.numerics.vectors import LANES, load_part, splat, store_part
+from ofdma.numerics.vectors import load_part, splat, store_part
 from ofdma.power.scheme import Chunk, Hub, Scheme, Station, writable
 from ofdma.radio import signalling
 from ofdma.radio.link_curves import CURVES, SHANNON, efficiency, least_sinr
@@ -76,113 +76,163 @@ class Turn(NamedTuple):
     cell: match.Cell
 
 
-class Group(NamedTuple):
+class Radio(NamedTuple):
+    noise: float
+    curve: int
+    max_prbs: int
+
+
+class OwnCells(NamedTuple):
+    """A station's cells in the drops of one scenario. Arrays lead with [drop, own cell]."""
+
+    first: int
+    gain: Gains  # [..., user, source, prb]
+    target: Floats  # [..., user], in bit/s/Hz
+    owner: Owners  # [..., prb]
+    served: Ints
+
+
+class Moves(NamedTuple):
+    """The turns that a station takes at one time, and what comes of each."""
+
+    drops: Ints
+    own_cell: Ints
+    rows: Floats  # [move, source, prb]
+    is_best: Flags  # no allocation could serve more users
+    changed_prbs: Ints  # that have a new row
+
+
+class Told(NamedTuple):
+    """What a station announces after its turns, by move."""
+
+    runs: Ints
+    rows: Floats
+    is_best: Flags
+    has_gained: Flags
+
+
+def _together(told: list[Told]) -> Told:
+    return Told._make(np.concatenate(field) for field in zip(*told, strict=True))
+
+
+class _State(NamedTuple):
+    """All that a station keeps of one scenario's drops."""
+
     chunk: Chunk
     network: Network
     turn: Turn
-    owner: Owners  # [drop, own cell, prb]
-    served: Ints  # [drop, own cell]
-    target: Floats  # [drop, own cell, user] in bit/s/Hz
+    own: OwnCells
+
+    def whose_turn(self, now: int, runs: Ints) -> tuple[Ints, Ints]:
+        """This scenario's drops among `runs`, and the cell that moves in each."""
+        first, stop = self.chunk.runs.start, self.chunk.runs.stop
+        drops = runs[(runs >= first) & (runs < stop)] - first
+        return drops, (self.chunk.drops.start + drops + now) % self.chunk.gain.shape[3]
+
+
+def _state_of(chunk: Chunk, first_cell: int) -> _State:
+    drops, own_cells, users, cells, prbs = chunk.gain.shape
+    rows = np.zeros((drops, cells, cells, prbs))
+    network = Network(rows, rows + np.eye(cells)[..., None], np.zeros((drops, cells, prbs)))
+    turn = Turn(
+        rest=np.zeros((cells, prbs)),
+        rise=np.zeros((cells, prbs)),
+        top=np.zeros(prbs),
+        weight=np.zeros(prbs),
+        base=np.zeros((users, prbs)),
+        loop=np.zeros((users, prbs)),
+        cost=np.zeros((users, prbs)),
+        rate=np.zeros((users, prbs)),
+        users=np.zeros(users, np.int64),
+        target=np.zeros(users),
+        chosen=np.zeros(prbs, np.int16),
+        single=np.zeros(prbs, np.int16),
+        search=empty_search(prbs),
+        cell=match.empty_cell(users, prbs),
+    )
+    own = OwnCells(
+        first=first_cell,
+        gain=chunk.gain,
+        target=chunk.target_kbps / chunk.scenario.prb_khz,
+        owner=np.full((drops, own_cells, prbs), -1, np.int16),
+        served=np.zeros((drops, own_cells), np.int64),
+    )
+    return _State(chunk, network, turn, own)
 
 
 class Joint(Scheme):
     def __init__(self, station: Station) -> None:
         super().__init__(station)
-        self._groups: list[Group] = []
+        self._states: list[_State] = []
 
     @staticmethod
-    def conduct(hub: Hub, runs: Ints) -> None:
+    def coordinate(hub: Hub, runs: Ints) -> None:
         """Drop d starts at cell d mod C, so that no station idles while another takes its turn."""
         hub.ask(Joint.begin, runs)
-        cells, prbs = hub.cells, hub.prbs
-        rows, going = np.zeros((0, cells, prbs)), runs
-        told, content, quiet = runs[:0], np.zeros(len(runs), int), np.zeros(len(runs), int)
-        passes = ramp(cells)
+        cells, passes = hub.cells, ramp(hub.cells)
+        going, told_runs, told_rows = runs, runs[:0], np.zeros((0, cells, hub.prbs))
+        # By going run: for how many turns in a row the cell was at its best, and gained nothing.
+        content, quiet = np.zeros(len(runs), int), np.zeros(len(runs), int)
         for now in range(len(passes) * cells):
-            answers = hub.ask(Joint.take_turn, now, going, told, rows)
-            told, rows, optimal, gained = map(np.concatenate, zip(*answers, strict=True))
-            order = np.argsort(told)
-            content = (content + 1) * optimal[order]
-            quiet = (quiet + 1) * ~gained[order] * (passes[now // cells].power == math.inf)
-            # It ends once all cells in a row are at their best, or a free pass has served no more.
-            on = (content < cells) & (quiet < cells)
-            going, content, quiet = going[on], content[on], quiet[on]
-            if not len(going):
+            told = _together(hub.ask(Joint.take_turn, now, going, told_runs, told_rows))
+            told_runs, told_rows = told.runs, told.rows
+            order = np.argsort(told.runs)
+            content = np.where(told.is_best[order], content + 1, 0)
+            if passes[now // cells].power == math.inf:  # only a free pass shows that none can gain
+                quiet = np.where(told.has_gained[order], 0, quiet + 1)
+            goes_on = (content < cells) & (quiet < cells)
+            going, content, quiet = going[goes_on], content[goes_on], quiet[goes_on]
+            if len(going) == 0:
                 break
-        hub.ask(Joint.end, now + 1, told, rows)
+        hub.ask(Joint.end, now + 1, told_runs, told_rows)
 
     def begin(self, runs: Ints) -> None:
-        for chunk in self.station.whole_chunks(runs):
-            drops, own, users, cells, prbs = chunk.gain.shape
-            rows = np.zeros((drops, cells, cells, prbs))
-            network = Network(rows, rows + np.eye(cells)[..., None], np.zeros((drops, cells, prbs)))
-            shapes = [(cells, prbs)] * 2 + [(prbs,)] * 2 + [(users, prbs)] * 4
-            lists = (np.zeros(users, np.int64), np.zeros(users), *np.zeros((2, prbs), np.int16))
-            scratch = (empty_search(prbs), match.empty_cell(users, prbs))
-            turn = Turn._make([*map(np.zeros, shapes), *lists, *scratch])
-            owner, served = (
-                np.full((drops, own, prbs), -1, np.int16),
-                np.zeros((drops, own), np.int64),
-            )
-            target = chunk.target_kbps / chunk.scenario.prb_khz
-            self._groups.append(Group(chunk, network, turn, owner, served, target))
+        first_cell = self.station.cells.start
+        self._states += [_state_of(chunk, first_cell) for chunk in self.station.whole_chunks(runs)]
 
-    def take_turn(self, now: int, runs: Ints, told: Ints, rows: Floats) -> tuple[Array, ...]:
-        """Learn the `rows` last announced in the runs `told`, and act in the runs that are ours.
+    def take_turn(self, now: int, runs: Ints, told_runs: Ints, told_rows: Floats) -> Told:
+        """Learn the rows that were last announced, and move in the runs where it is our turn."""
+        self._learn(now - 1, told_runs, told_rows)
+        return _together([self._move(state, now, runs) for state in self._states])
 
-        Returns those runs, their new rows, whether each cell is at its best, and whether it gained.
-        """
-        self._learn(now - 1, told, rows)
-        cells, answers = self.station.cells, []
-        for chunk, network, turn, owner, served, target in self._groups:
-            drops, whose = self._whose_turn(chunk, now, runs)
-            ours = (whose >= cells.start) & (whose < cells.stop)
-            drops, own = drops[ours], whose[ours] - cells.start
-            new, before = np.zeros((len(drops), *rows.shape[1:])), served[drops, own]
-            scenario, tallies = chunk.scenario, np.zeros((len(drops), 2), np.int64)
-            radio = (relative_noise(scenario), CURVES.index(scenario.link), scenario.max_prbs)
-            limit = ramp(rows.shape[1])[now // rows.shape[1]]
-            _turns(
-                network,
-                turn,
-                drops,
-                own,
-                cells.start,
-                chunk.gain,
-                target,
-                *radio,
-                limit,
-                owner,
-                served,
-                new,
-                tallies,
-            )
-            sent = signalling.rows_bytes(tallies[:, 1], *rows.shape[1:])
-            self.station.backhaul_bytes[chunk.runs.start + drops, own] += sent
-            answers.append(
-                (chunk.runs.start + drops, new, tallies[:, 0] > 0, served[drops, own] > before)
-            )
-        return tuple(map(np.concatenate, zip(*answers, strict=True)))
+    def _move(self, state: _State, now: int, runs: Ints) -> Told:
+        scenario, own_cells = state.chunk.scenario, self.station.cells
+        cells, prbs = state.chunk.gain.shape[3:]
+        drops, whose = state.whose_turn(now, runs)
+        ours = (whose >= own_cells.start) & (whose < own_cells.stop)
+        drops, own_cell = drops[ours], whose[ours] - own_cells.start
+        moves = Moves(
+            drops,
+            own_cell,
+            rows=np.zeros((len(drops), cells, prbs)),
+            is_best=np.zeros(len(drops), np.bool_),
+            changed_prbs=np.zeros(len(drops), np.int64),
+        )
+        before = state.own.served[drops, own_cell]
+        radio = Radio(relative_noise(scenario), CURVES.index(scenario.link), scenario.max_prbs)
+        _take_turns(state.network, state.turn, state.own, radio, ramp(cells)[now // cells], moves)
+        moved_runs = state.chunk.runs.start + drops
+        sent_bytes = signalling.rows_bytes(moves.changed_prbs, cells, prbs)
+        self.station.backhaul_bytes[moved_runs, own_cell] += sent_bytes
+        has_gained = state.own.served[drops, own_cell] > before
+        return Told(moved_runs, moves.rows, moves.is_best, has_gained)
 
-    def end(self, now: int, told: Ints, rows: Floats) -> None:
-        self._learn(now - 1, told, rows)
-        for chunk, network, _, owner, _, target in self._groups:
+    def end(self, now: int, told_runs: Ints, told_rows: Floats) -> None:
+        self._learn(now - 1, told_runs, told_rows)
+        for chunk, network, _, own in self._states:
             _solve(network)
-            power = np.minimum(network.power[:, self.station.cells], 1.0)
-            gains = np.isfinite(target).sum(axis=-1) * math.prod(chunk.gain.shape[3:])
-            assignment = Assignment(owner, signalling.NUMBER_BYTES * gains, power * (owner >= 0))
+            power = np.minimum(network.power[:, self.station.cells], 1.0) * (own.owner >= 0)
+            gains = np.isfinite(own.target).sum(axis=-1) * math.prod(chunk.gain.shape[3:])
+            assignment = Assignment(own.owner, signalling.NUMBER_BYTES * gains, power)
             self.station.attach(chunk, assignment, afresh=True)
-        self._groups.clear()
+        self._states.clear()
 
-    def _learn(self, now: int, told: Ints, rows: Floats) -> None:
-        for chunk, network, turn, *_ in self._groups:
-            which = np.flatnonzero((told >= chunk.runs.start) & (told < chunk.runs.stop))
-            _replace_rows(network, turn, *self._whose_turn(chunk, now, told), which, writable(rows))
-
-    @staticmethod
-    def _whose_turn(chunk: Chunk, now: int, runs: Ints) -> tuple[Ints, Ints]:
-        drops = runs[(runs >= chunk.runs.start) & (runs < chunk.runs.stop)] - chunk.runs.start
-        return drops, (chunk.drops.start + drops + now) % chunk.gain.shape[3]
+    def _learn(self, now: int, told_runs: Ints, told_rows: Floats) -> None:
+        for state in self._states:
+            runs = state.chunk.runs
+            which = np.flatnonzero((told_runs >= runs.start) & (told_runs < runs.stop))
+            drops, whose = state.whose_turn(now, told_runs)
+            _replace_rows(state.network, state.turn, drops, whose, which, writable(told_rows))
 
 
 @routine
@@ -195,53 +245,59 @@ def _without(inverse: Floats, power: Floats, cell: int, turn: Turn) -> None:
             rest[prb] = max(power[other, prb] - rise[prb] * power[cell, prb], 0.0) * (other != cell)
 
 
+@step
+def _update_powers(power: Floats, cell: int, new: Floats, turn: Turn) -> None:
+    """All cells' powers once `cell` has the rows `new`, from what `_without` has found."""
+    cells, prbs = power.shape
+    base, loop = turn.top, turn.weight  # which are free between turns
+    for prb in range(prbs):
+        base[prb], loop[prb] = new[cell, prb], 1.0
+    for j in range(cells):
+        for prb in range(prbs):
+            base[prb] += new[j, prb] * turn.rest[j, prb]
+            loop[prb] -= new[j, prb] * turn.rise[j, prb]
+    for j in range(cells):
+        for prb in range(prbs):
+            share = 1.0 if j == cell else turn.rise[j, prb]
+            power[j, prb] = turn.rest[j, prb] + share * base[prb] / loop[prb]
+
+
+@step
+def _update_inverse(inverse: Floats, cell: int, old: Floats, new: Floats, change: Floats) -> None:
+    """A new row changes the inverse by rank one (Sherman and Morrison). `old` becomes `new`."""
+    cells, prbs = new.shape
+    for prb in range(0, prbs, LANES):
+        for j in range(cells):
+            total = splat(0.0)
+            for k in range(cells):
+                if k != cell:
+                    more = load_part(new, (k, prb)) - load_part(old, (k, prb))
+                    total += more * load_part(inverse, (k, j, prb))
+            store_part(change, (j, prb), total)
+        for k in range(cells):
+            column = load_part(inverse, (k, cell, prb)) / (1.0 - load_part(change, (cell, prb)))
+            store_part(old, (k, prb), load_part(new, (k, prb)))
+            for j in range(cells):
+                more = column * load_part(change, (j, prb))
+                store_part(inverse, (k, j, prb), load_part(inverse, (k, j, prb)) + more)
+
+
 @kernel
 def _replace_rows(
     network: Network, turn: Turn, drops: Ints, whose: Ints, which: Ints, rows: Floats
 ) -> None:
-    """A new row changes the inverse by rank one (Sherman and Morrison)."""
+    """In drops[i], the cell whose[i] has announced rows[which[i]]."""
     for i, d in enumerate(drops):
-        cell, new, inverse, power = whose[i], rows[which[i]], network.inverse[d], network.power[d]
-        old, (cells, prbs), base, loop = network.rows[d, cell], power.shape, turn.top, turn.weight
-        _without(inverse, power, cell, turn)
-        for prb in range(prbs):
-            base[prb], loop[prb] = new[cell, prb], 1.0
-        for j in range(cells):
-            for prb in range(prbs):
-                base[prb] += new[j, prb] * turn.rest[j, prb]
-                loop[prb] -= new[j, prb] * turn.rise[j, prb]
-        for j in range(cells):
-            for prb in range(prbs):
-                share = 1.0 if j == cell else turn.rise[j, prb]
-                power[j, prb] = turn.rest[j, prb] + share * base[prb] / loop[prb]
-        change = turn.rest  # which is no longer needed
-        for prb in range(0, prbs, LANES):
-            for j in range(cells):
-                total = splat(0.0)
-                for k in range(cells):
-                    if k != cell:
-                        more = load_part(new, (k, prb)) - load_part(old, (k, prb))
-                        total += more * load_part(inverse, (k, j, prb))
-                store_part(change, (j, prb), total)
-            for k in range(cells):
-                column = load_part(inverse, (k, cell, prb)) / (1.0 - load_part(change, (cell, prb)))
-                store_part(old, (k, prb), load_part(new, (k, prb)))
-                for j in range(cells):
-                    more = column * load_part(change, (j, prb))
-                    store_part(inverse, (k, j, prb), load_part(inverse, (k, j, prb)) + more)
+        cell, new = whose[i], rows[which[i]]
+        _without(network.inverse[d], network.power[d], cell, turn)
+        _update_powers(network.power[d], cell, new, turn)
+        scratch = turn.rest  # which is no longer needed
+        _update_inverse(network.inverse[d], cell, network.rows[d, cell], new, scratch)
 
 
-@routine
-def _price_links(
-    turn: Turn,
-    cell: int,
-    gain: Gains,
-    noise: float,
-    curve: int,
-    limit: Limit,
-    users: int,
-) -> None:
-    """What each user would add to the network's power on each PRB; the cost is its square root."""
+@step
+def _find_room(turn: Turn, limit: Limit) -> None:
+    """Set `top` and `weight`: no other cell may need more than the uniform power."""
     top, weight, prbs = turn.top, turn.weight, turn.top.size
     for prb in range(prbs):
         top[prb], weight[prb] = _CEILING, 1.0
@@ -252,17 +308,27 @@ def _price_links(
             top[prb] = min(top[prb], max(_CEILING - rest[prb], 0.0) / max(rise[prb], 1e-300))
     for prb in range(prbs):
         top[prb] = min(top[prb], limit.power / weight[prb])
+
+
+@routine
+def _price_links(
+    turn: Turn, cell: int, gain: Gains, radio: Radio, limit: Limit, users: int
+) -> None:
+    """What each user would add to the network's power on each PRB; the cost is its square root."""
+    _find_room(turn, limit)
+    top, weight, prbs = turn.top, turn.weight, turn.top.size
+    noise, curve = radio.noise, radio.curve
     for k in range(users):
         base, loop, cost, gains = turn.base[k], turn.loop[k], turn.cost[k], gain[turn.users[k]]
         most = turn.rate[k]  # the highest SINR allowed
         for prb in range(0, prbs, LANES):
             settled, answer, uniform = splat(noise), splat(0.0), splat(noise)
             for other in range(len(gains)):
-                its = load_part(gains, (other, prb))
-                settled += its * load_part(turn.rest, (other, prb))
-                answer += its * load_part(turn.rise, (other, prb))
+                from_other = load_part(gains, (other, prb))
+                settled += from_other * load_part(turn.rest, (other, prb))
+                answer += from_other * load_part(turn.rise, (other, prb))
                 if other != cell:
-                    uniform += its
+                    uniform += from_other
             store_part(base, prb, settled)
             store_part(loop, prb, answer)
             store_part(most, prb, uniform)
@@ -290,11 +356,13 @@ def _add_sets(turn: Turn, cell: int, gain: Gains, curve: int, max_prbs: int, use
         base, loop, top = turn.base[k], turn.loop[k], turn.top
         for prb in range(prbs):
             rate[prb] = min(own[prb] * top[prb] / (base[prb] + loop[prb] * top[prb]), rate[prb])
-        for prb in range(prbs * (curve != SHANNON)):
-            rate[prb] = efficiency(curve, rate[prb])
     flat = turn.rate.reshape(turn.rate.size)
-    for k in range(users * prbs * (curve == SHANNON)):  # apart, so that it vectorises
-        flat[k] = efficiency(SHANNON, flat[k])
+    if curve == SHANNON:  # apart, so that it vectorises
+        for k in range(users * prbs):
+            flat[k] = efficiency(SHANNON, flat[k])
+    else:
+        for k in range(users * prbs):
+            flat[k] = efficiency(curve, flat[k])
     singles = 0
     for prb, k in enumerate(chosen):
         turn.single[prb], singles = k, singles + (k >= 0)
@@ -315,7 +383,7 @@ def _add_sets(turn: Turn, cell: int, gain: Gains, curve: int, max_prbs: int, use
 
 @step
 def _write_rows(
-    turn: Turn, cell: int, gain: Gains, noise: float, curve: int, owner: Owners, rows: Floats
+    turn: Turn, cell: int, gain: Gains, radio: Radio, owner: Owners, rows: Floats
 ) -> None:
     """A user on several PRBs splits its target in proportion to what each could carry."""
     for prb, k in enumerate(turn.chosen):
@@ -323,55 +391,48 @@ def _write_rows(
         if k >= 0:
             share = turn.rate[k, prb] / turn.cell.total[k] if turn.cell.held[k] > 1 else 1.0
             gains = gain[turn.users[k]]
-            scale = least_sinr(curve, turn.target[k] * share) / gains[cell, prb]
+            scale = least_sinr(radio.curve, turn.target[k] * share) / gains[cell, prb]
             for source in range(len(rows)):
-                rows[source, prb] = scale * (noise if source == cell else gains[source, prb])
+                rows[source, prb] = scale * (radio.noise if source == cell else gains[source, prb])
+
+
+@step
+def _list_users(turn: Turn, targets: Floats) -> int:
+    """Note a cell's users that are present, and count them."""
+    users = 0
+    for user, target in enumerate(targets):
+        if target < np.inf:
+            turn.users[users], turn.target[users], turn.cell.held[users] = user, target, 0
+            users += 1
+    return users
 
 
 @kernel
-def _turns(
-    network: Network,
-    turn: Turn,
-    drops: Ints,
-    own: Ints,
-    first_cell: int,
-    gain: Gains,
-    target: Floats,
-    noise: float,
-    curve: int,
-    max_prbs: int,
-    limit: Limit,
-    owner: Owners,
-    served: Ints,
-    rows: Floats,
-    tallies: Ints,
+def _take_turns(
+    network: Network, turn: Turn, own: OwnCells, radio: Radio, limit: Limit, moves: Moves
 ) -> None:
-    """A cell's answer to the paper's eq. 2, with the other cells' links fixed, in each of `drops`.
-
-    tallies[i] = whether no allocation could be better, and how many PRBs have a new row.
-    """
-    for i, d in enumerate(drops):
-        c, cell, users = own[i], first_cell + own[i], 0
-        for user, wanted in enumerate(target[d, c]):
-            if wanted < np.inf:
-                turn.users[users], turn.target[users], turn.cell.held[users] = user, wanted, 0
-                users += 1
+    """In each move, a cell's answer to the paper's eq. 2 with the other cells' links fixed."""
+    prbs = turn.chosen.size
+    for i, d in enumerate(moves.drops):
+        c = moves.own_cell[i]
+        cell, gain = own.first + c, own.gain[d, c]
+        users = _list_users(turn, own.target[d, c])
         _without(network.inverse[d], network.power[d], cell, turn)
-        _price_links(turn, cell, gain[d, c], noise, curve, limit, users)
-        count = match_cheapest(turn.cost[:users], turn.search, turn.chosen)
-        tallies[i, 0] = count == min(users, turn.chosen.size)
-        if max_prbs > 1 and count < min(users, turn.chosen.size - 1):
-            count = _add_sets(turn, cell, gain[d, c], curve, max_prbs, users)
-        old, new = network.rows[d, cell], rows[i]
-        if count >= served[d, c]:
-            served[d, c] = count
-            _write_rows(turn, cell, gain[d, c], noise, curve, owner[d, c], new)
-        else:
+        _price_links(turn, cell, gain, radio, limit, users)
+        served = match_cheapest(turn.cost[:users], turn.search, turn.chosen)
+        moves.is_best[i] = served == min(users, prbs)
+        if radio.max_prbs > 1 and served < min(users, prbs - 1):
+            served = _add_sets(turn, cell, gain, radio.curve, radio.max_prbs, users)
+        old, new = network.rows[d, cell], moves.rows[i]
+        if served >= own.served[d, c]:
+            own.served[d, c] = served
+            _write_rows(turn, cell, gain, radio, own.owner[d, c], new)
+        else:  # the cell keeps the links that it has
             for source in range(len(new)):
-                for prb in range(new.shape[1]):
+                for prb in range(prbs):
                     new[source, prb] = old[source, prb]
-        for prb in range(new.shape[1]):
-            tallies[i, 1] += new[cell, prb] != old[cell, prb]
+        for prb in range(prbs):
+            moves.changed_prbs[i] += new[cell, prb] != old[cell, prb]
 
 
 @kernel

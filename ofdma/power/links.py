@@ -1,7 +1,9 @@
 """The links of a batch: what a base station keeps once its PRBs are assigned.
 
-A *run* is one drop under one choice of algorithms. Power control needs only the gains of assigned
+A *run* is one drop under one scenario. Power control needs only the gains of assigned
 PRBs, a small part of the channel, so a base station can hold many thousands of runs.
+
+A base station fills them, and the schemes work on them.
 """
 
 from typing import NamedTuple
@@ -90,12 +92,45 @@ def sum_by_owner(owner: Owners, rate: Floats, by_user: Floats, total: Floats) ->
         total[prb] = by_user[user]
 
 
-@kernel
-def measure(links: Links, runs: Ints, sent: Floats, by_user: Floats, tallies: Floats) -> None:
-    """Audit the users by eq. 1 under the powers that all cells really send, sent[i, source, prb].
+class Tallies(NamedTuple):
+    """What the audit counts in each cell: arrays over [i, cell]."""
 
-    tallies[i, cell] = users that hold PRBs, users served, their PRBs, all used PRBs, power, rate.
-    """
+    holders: Floats  # users that hold PRBs
+    served: Floats
+    served_prbs: Floats
+    load: Floats  # all PRBs that have an owner
+    power: Floats
+    rate: Floats
+
+
+def empty_tallies(runs: int, cells: int) -> Tallies:
+    return Tallies._make(np.zeros((len(Tallies._fields), runs, cells)))
+
+
+@step
+def _tally(links: Links, run: int, c: int, by_user: Floats, i: int, tallies: Tallies) -> None:
+    """`by_user` has each owner's rate. It is set to -1 once that owner is counted."""
+    holders = served_users = served_prbs = load = 0
+    power = rate = 0.0
+    for prb, user in enumerate(links.owner[run, c]):
+        power += links.power[run, c, prb]
+        if user >= 0:
+            is_first = by_user[user] >= 0
+            by_user[user] = -1.0
+            served = links.total[run, c, prb] >= links.target[run, c, prb] * (1 - SLACK)
+            holders += is_first
+            served_users += is_first & served
+            served_prbs += served
+            load += 1
+            rate += links.rate[run, c, prb]
+    tallies.holders[i, c], tallies.served[i, c] = holders, served_users
+    tallies.served_prbs[i, c], tallies.load[i, c] = served_prbs, load
+    tallies.power[i, c], tallies.rate[i, c] = power, rate
+
+
+@kernel
+def measure(links: Links, runs: Ints, sent: Floats, by_user: Floats, tallies: Tallies) -> None:
+    """Audit the users by eq. 1, under the powers that are really sent: sent[i, source, prb]."""
     for i, run in enumerate(runs):
         for c in range(links.owner.shape[1]):
             cell, owner, rate = links.first_cell + c, links.owner[run, c], links.rate[run, c]
@@ -110,15 +145,4 @@ def measure(links: Links, runs: Ints, sent: Floats, by_user: Floats, tallies: Fl
                 for prb in range(owner.size):
                     rate[prb] = efficiency(links.curve[run], rate[prb])
             sum_by_owner(owner, rate, by_user, total)
-            tally = tallies[i, c]
-            for prb, user in enumerate(owner):
-                tally[4] += power[prb]
-                if user >= 0:
-                    first = by_user[user] >= 0
-                    by_user[user] = -1.0
-                    served = total[prb] >= links.target[run, c, prb] * (1 - SLACK)
-                    tally[0] += first
-                    tally[1] += first & served
-                    tally[2] += served
-                    tally[3] += 1
-                    tally[5] += rate[prb]
+            _tally(links, run, c, by_user, i, tallies)

@@ -1,4 +1,7 @@
-"""IPP as the paper words it: every cell allocates anew under the powers that DPRA ended with."""
+"""IPP as the paper words it: every cell allocates anew under the powers that DPRA ended with.
+
+The hub runs it as a stage.
+"""
 
 from collections.abc import Iterator
 from itertools import chain
@@ -13,9 +16,9 @@ from ofdma.radio.rates import rates_kbps
 
 class PaperIpp(Scheme):
     @staticmethod
-    def conduct(hub: Hub, runs: Ints) -> None:
+    def coordinate(hub: Hub, runs: Ints) -> None:
         hub.ask(PaperIpp.reallocate, runs, hub.announced(runs))
-        Dpra.conduct(hub, runs)
+        Dpra.coordinate(hub, runs)
 
     def reallocate(self, runs: Ints, board: Floats) -> None:
         for chunk, rates in announced_rates(self.station, runs, board):

@@ -8,7 +8,6 @@ trial, so a link that meets its target under the announced powers, however stale
 
 import numpy as np
 
-from ofdma import limits
 from ofdma.numerics.arrays import Flags, Floats, Ints, Owners
 from ofdma.numerics.compiled import kernel
 from ofdma.power.dpra import Dpra
@@ -17,6 +16,7 @@ from ofdma.power.paper_ipp import announced_rates
 from ofdma.power.scheme import Chunk, Hub, Scheme, Station, joined, writable
 from ofdma.radio import signalling
 from ofdma.radio.rates import interference
+from ofdma.scenario import limits
 
 TRIAL_ROUNDS = 8
 """Rounds of power control between two verdicts on the newcomers."""
@@ -30,7 +30,7 @@ class ProtectedIpp(Scheme):
         self._refused: list[Owners] = []  # by trial
 
     @staticmethod
-    def conduct(hub: Hub, runs: Ints) -> None:
+    def coordinate(hub: Hub, runs: Ints) -> None:
         """Every verdict ends a run's trial or removes a newcomer."""
         board = joined(hub.ask(ProtectedIpp.begin, runs, hub.announced(runs)))
         going = rows = np.arange(len(runs))
@@ -40,7 +40,7 @@ class ProtectedIpp(Scheme):
             for _ in range(TRIAL_ROUNDS):
                 now += 1
                 answers = hub.ask(Dpra.lower_powers, now, runs[going], board, rows)
-                board, rows = joined([answer[0] for answer in answers]), np.arange(len(going))
+                board, rows = joined([answer.power for answer in answers]), np.arange(len(going))
             verdicts = hub.ask(ProtectedIpp.assess, now + 1, runs[going], board, rows)
             claim = joined([claim for claim, _ in verdicts])
             entered[going] = claim.any(axis=1)
@@ -50,7 +50,7 @@ class ProtectedIpp(Scheme):
             rows = np.flatnonzero(crowded.any(axis=1))
             going = going[rows]
         hub.ask(ProtectedIpp.end, runs, entered)
-        Dpra.conduct(hub, runs)
+        Dpra.coordinate(hub, runs)
 
     def begin(self, runs: Ints, board: Floats) -> Floats:
         self._refused.append(np.full_like(self.links.owner, -1))

@@ -1,24 +1,23 @@
 """What a power scheme is, and what it may use of a base station and of the hub.
 
 A scenario names one scheme for each of its stages (`Scenario.stages`). A *run* is one drop under
-one choice of algorithms. In all calls `runs` are the runs concerned, and board[rows[i], source,
+one scenario. In all calls `runs` are the runs concerned, and board[rows[i], source,
 prb] is what was announced in run runs[i].
 """
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Iterator, Mapping
-from typing import Concatenate, NamedTuple, ParamSpec, Protocol, TypeVar
+from typing import Any, Concatenate, NamedTuple, ParamSpec, Protocol, TypeVar
 
 import numpy as np
 
 from ofdma.allocators.problem import Assignment
-from ofdma.function_names import Source
 from ofdma.numerics.arrays import Array, Flags, Floats, Gains, Ints
-from ofdma.numerics.commons import Commons
 from ofdma.power.links import Links
 from ofdma.scenario import Scenario
+from ofdma.scenario.function_names import Source
 
-Side = TypeVar("Side")
+Performer = TypeVar("Performer")
 Answer = TypeVar("Answer")
 Arguments = ParamSpec("Arguments")
 
@@ -35,6 +34,29 @@ class Chunk(NamedTuple):
     target_kbps: Floats  # [drop, cell, user]; infinite where there is no user
 
 
+class Announcement(NamedTuple):
+    """What a station tells the hub after a round."""
+
+    power: Floats  # [i, cell, prb], as it leaves the backhaul
+    moved: Flags  # [i]: whether anything has changed by more than the tolerance
+    oldest: Ints  # [i]: the round of the oldest news that it acted on
+
+
+class SharedBoard(Protocol):
+    """What lets rounds bypass the hub. `ofdma.network.shared_board` explains each member."""
+
+    @property
+    def memory(self) -> Callable[[int], Array]: ...
+    @property
+    def wait(self) -> Callable[[Any], int]: ...
+    @property
+    def barriers(self) -> Array: ...
+    @property
+    def on_threads(self) -> Callable[[Callable[[int], None]], None]: ...
+    @property
+    def one_core(self) -> bool: ...
+
+
 class Station(Protocol):
     """The base stations of some cells. `ofdma.network.base_station` explains each member."""
 
@@ -48,7 +70,7 @@ class Station(Protocol):
     backhaul_bytes: Ints
 
     @property
-    def commons(self) -> Commons | None: ...
+    def shared_board(self) -> SharedBoard | None: ...
     def chunks(self, runs: Ints) -> Iterator[list[Chunk]]: ...
     def whole_chunks(self, runs: Ints) -> Iterator[Chunk]: ...
     def allocation_key(self, scenario: Scenario) -> Hashable: ...
@@ -70,7 +92,7 @@ class Hub(Protocol):
 
     def ask(
         self,
-        method: Callable[Concatenate[Side, Arguments], Answer],
+        method: Callable[Concatenate[Performer, Arguments], Answer],
         *arguments: Arguments.args,
         **unused: Arguments.kwargs,
     ) -> list[Answer]: ...
@@ -79,9 +101,8 @@ class Hub(Protocol):
     def announced(self, runs: Ints) -> Floats: ...
 
 
-Round = Callable[[int, Ints, Floats, Ints], list[tuple[Floats, Flags, Ints]]]
-"""From (now, runs, board, rows), each station's powers to announce, whether any moved, and the
-round of the oldest news used."""
+Round = Callable[[int, Ints, Floats, Ints], list[Announcement]]
+"""Has every station take a round. Its arguments are (now, runs, board, rows)."""
 
 
 class Scheme(ABC):
@@ -92,14 +113,15 @@ class Scheme(ABC):
 
     @staticmethod
     @abstractmethod
-    def conduct(hub: Hub, runs: Ints) -> None:
+    def coordinate(hub: Hub, runs: Ints) -> None:
         """At the hub: ask the stations for each step, until the rounds end."""
 
 
-def joined(parts: list[Array]) -> Array:
+def joined(answers: list[Array]) -> Array:
     """The stations' answers side by side, along the axis of cells."""
-    ours = len(parts) == 1 and parts[0].flags.writeable
-    return parts[0] if ours else np.concatenate(parts, axis=1)
+    if len(answers) == 1 and answers[0].flags.writeable:  # a transport's array must be copied
+        return answers[0]
+    return np.concatenate(answers, axis=1)
 
 
 def writable(array: Array) -> Array:

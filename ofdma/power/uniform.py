@@ -1,4 +1,7 @@
-"""Uniform power: each cell allocates as if all sent an even share of the budget on every PRB."""
+"""Uniform power: each cell allocates as if all sent an even share of the budget on every PRB.
+
+The hub runs it as the first stage.
+"""
 
 from itertools import groupby
 
@@ -9,7 +12,7 @@ from ofdma.radio.rates import rates_kbps, relative_noise
 
 class Uniform(Scheme):
     @staticmethod
-    def conduct(hub: Hub, runs: Ints) -> None:
+    def coordinate(hub: Hub, runs: Ints) -> None:
         hub.ask(Uniform.allocate, runs)
 
     def allocate(self, runs: Ints) -> None:

@@ -10,9 +10,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ofdma import limits, parameter_tables
 from ofdma.numerics.arrays import Array, Floats
-from ofdma.scenario import DEFAULTS, ExternalScenario, Scenario
+from ofdma.scenario import DEFAULTS, ExternalScenario, Scenario, limits, parameter_tables
 
 MAX_GAIN = 1e30
 """Gains are held in single precision."""

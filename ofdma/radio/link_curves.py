@@ -2,6 +2,8 @@
 
 `tr36942` is the attenuated and truncated Shannon bound of 3GPP TR 36.942, Annex A. `cqi` is LTE's
 4-bit table (TS 36.213, Table 7.2.3-1), with the thresholds of the Vienna LTE simulator.
+
+`rates` and the power schemes call these.
 """
 
 import numpy as np

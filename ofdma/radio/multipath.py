@@ -4,6 +4,8 @@ A link's response is sqrt(K / (K + 1)) + sqrt(1 / (K + 1)) H. Under an exponenti
 profile H has the correlation 1 / (1 + 2 pi j df tau), and is drawn through a Cholesky factor of
 that matrix, cut off where less than 1e-5 of the power is left. The aged response has
 rho H + sqrt(1 - rho**2) W in place of H, with W a fresh draw.
+
+`channel` calls this.
 """
 
 import math
@@ -170,25 +172,30 @@ def add_multipath(
     aged: Gains,
 ) -> None:
     """gain[drop, cell, user, source, prb] for users[drop, cell] users, and `aged` if rho < 1."""
-    now, later, drawn = state.response[0], state.response[1], state.k_db != state.k_db
+    now, later = state.response[0], state.response[1]
+    drawn = np.isnan(state.k_db)  # whether each link has its own K and delay spread
     kept, fresh = np.float32(state.ageing), np.float32(math.sqrt(1 - state.ageing**2))
     stated = np.float32(0 if drawn else exp2(OCTAVES_PER_DB * state.k_db))
     for d in range(len(gain)):
         for c in range(gain.shape[1]):
             for user in range(users[d, c]):
-                its = paths[d, c, user] if drawn else paths[0, 0, 0]
-                _scattered(state, seed, first_drop + d, SCATTERING, first_cell + c, user, its, now)
+                links = paths[d, c, user] if drawn else paths[0, 0, 0]
+                _scattered(
+                    state, seed, first_drop + d, SCATTERING, first_cell + c, user, links, now
+                )
                 if fresh > 0:
                     _scattered(
-                        state, seed, first_drop + d, AGEING, first_cell + c, user, its, later
+                        state, seed, first_drop + d, AGEING, first_cell + c, user, links, later
                     )
                 for source in range(gain.shape[3]):
-                    k = its[source, 0] if drawn else stated
+                    k = links[source, 0] if drawn else stated
                     ray, scale = np.sqrt(k), mean[d, c, user, source] / (k + np.float32(1))
                     x, y, row = now[source, 0], now[source, 1], gain[d, c, user, source]
                     for prb in range(row.size):
                         row[prb] = scale * ((ray + x[prb]) * (ray + x[prb]) + y[prb] * y[prb])
-                    for prb in range(row.size * (fresh > 0)):
+                    if fresh == 0:
+                        continue
+                    for prb in range(row.size):
                         a = ray + kept * x[prb] + fresh * later[source, 0, prb]
                         b = kept * y[prb] + fresh * later[source, 1, prb]
                         aged[d, c, user, source, prb] = scale * (a * a + b * b)

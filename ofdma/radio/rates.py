@@ -5,14 +5,13 @@ Kernels count power in units of the uniform power, so 1 is a PRB's even share of
 
 import numpy as np
 
-from ofdma import parameter_tables
-from ofdma.numerics.arrays import Floats, Gains, empty
+from ofdma.numerics.arrays import LANES, Floats, Gains, empty
 from ofdma.numerics.compiled import kernel, step
 from ofdma.numerics.elementary import OCTAVES_PER_DB, log2
 from ofdma.numerics.streams import RATE_CLASS, fill_uniform
-from ofdma.numerics.vectors import LANES, Vector, load_part, splat, store_part
+from ofdma.numerics.vectors import Vector, load_part, splat, store_part
 from ofdma.radio.link_curves import CURVES, SHANNON, efficiency
-from ofdma.scenario import Scenario
+from ofdma.scenario import Scenario, parameter_tables
 
 
 def relative_noise(scenario: Scenario) -> float:

@@ -2,6 +2,8 @@
 
 Several users are drawn in one long loop, which leaves no scalar remainder. Each loop takes two
 halves at a time, to keep the processor's pipelines full.
+
+`channel` calls this.
 """
 
 from typing import NamedTuple

@@ -1,4 +1,7 @@
-"""The encoding under which control traffic is counted."""
+"""The encoding under which control traffic is counted.
+
+Base stations and schemes count their messages by it.
+"""
 
 from ofdma.numerics.arrays import Array, Ints
 

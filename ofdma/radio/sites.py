@@ -1,4 +1,7 @@
-"""Where sites stand and antennas point. On the grid, cell `site * sectors + k` is sector k."""
+"""Where sites stand and antennas point. On the grid, cell `site * sectors + k` is sector k.
+
+`deployment`, FFR-B and the picture of a drop ask this.
+"""
 
 from functools import cache
 

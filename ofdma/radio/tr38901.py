@@ -2,6 +2,8 @@
 
 Lengths are in metres, carriers in GHz, and losses in dB. Left out: the correlation of draws
 between users and between parameters, and RMa's other building heights and street widths.
+
+`tr38901_links` and `antennas` call these.
 """
 
 import math

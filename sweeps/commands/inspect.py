@@ -1,4 +1,4 @@
-"""`inspect`."""
+"""The command `inspect`, which recomputes one drop of a folder, and draws it."""
 
 import sys
 from contextlib import redirect_stdout
@@ -27,7 +27,11 @@ def inspect(
         Path | None, Option(metavar="FILE", help="Where the study's file of gains is now.")
     ] = None,
 ) -> None:
-    """Recompute one drop, check it against the stored result, and draw it."""
+    """Recompute one drop, check it against the stored result, and draw it.
+
+    If the study has own functions, this runs the code that the folder holds. Inspect such a folder
+    only if you trust whoever made it.
+    """
     from analysis.store.dataset import warn_of_damage
     from analysis.store.folder import Folder
     from analysis.store.outputs import outputs_in

@@ -1,4 +1,4 @@
-"""`launch`."""
+"""The command `launch`, which runs a spec, or what is missing of it."""
 
 import sys
 from contextlib import redirect_stdout

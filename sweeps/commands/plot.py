@@ -1,4 +1,4 @@
-"""`plot`."""
+"""The command `plot`, which draws one chosen figure of some results."""
 
 import re
 import sys

@@ -1,4 +1,4 @@
-"""`reproduce`."""
+"""The command `reproduce`, which runs the paper's sweeps, and judges its claims."""
 
 import sys
 from contextlib import redirect_stdout

@@ -12,6 +12,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from analysis.errors import suggestion
+from analysis.wording import by_number
 from sweeps.errors import SpecError
 
 _PACKAGE = Path(__file__).parents[1]
@@ -62,10 +63,8 @@ def init(
         raise SpecError(f"there is no example `{name}`; {suggestion(name, known)}")
     targets = {path: folder / path.relative_to(spec.parent) for path in _files_of(spec)}
     if taken := [str(path) for path in targets.values() if path.exists() or path.is_symlink()]:
-        raise SpecError(
-            f"{', '.join(taken)} exist{'s' * (len(taken) == 1)}, so nothing was written. Give "
-            f"another DIR"
-        )
+        exist = by_number(len(taken), "exists", "exist")
+        raise SpecError(f"{', '.join(taken)} {exist}, so nothing was written. Give another DIR")
     for source, target in targets.items():
         target.parent.mkdir(parents=True, exist_ok=True)
         shutil.copyfile(source, target)
@@ -109,5 +108,6 @@ def parameters(
             print(f"| `{name}` | {default} | {unit} | {values} | {meaning} |")
         else:
             unit = "" if default.isalpha() else unit
-            head, text = f"{name}: {default} {unit}", meaning + f" [{values}]" * bool(values)
+            head = f"{name}: {default} {unit}"
+            text = f"{meaning} [{values}]" if values else meaning
             print(textwrap.fill(f"{head:<36}{text}", 100, subsequent_indent=" " * 36))

@@ -1,4 +1,4 @@
-"""`status`."""
+"""The command `status`, which tells how far a results folder has come."""
 
 from sweeps.commands import arguments
 

@@ -1,4 +1,4 @@
-"""`summary` and `compare`."""
+"""The commands `summary` and `compare`, which print means and paired differences."""
 
 import sys
 from typing import TYPE_CHECKING, Annotated

@@ -2,6 +2,8 @@
 
 Where the paper gives a word and no number ("few", "marginal"), the bounds are this project's
 reading of that word.
+
+`verdicts` runs them.
 """
 
 from collections.abc import Callable
@@ -55,10 +57,10 @@ def _sets_over_rates(data: Data) -> xr.DataArray:
 
 def _lead(data: Data, max_prbs: int) -> xr.DataArray:
     rivals = pd.Index(["meg", "rg", "ffr-b"], name="rival")
-    theirs = xr.concat(
+    rivals_dropped = xr.concat(
         [_dropped(data, allocator=name, max_prbs=max_prbs) for name in rivals], rivals
     )
-    return theirs - _dropped(data, max_prbs=max_prbs)
+    return rivals_dropped - _dropped(data, max_prbs=max_prbs)
 
 
 def _ipp(data: Data, rounds: int, users: Any = slice(None)) -> xr.DataArray:
@@ -114,7 +116,7 @@ CLAIMS = [
           "bytes per user (all rates once are 96)", -inf, 96,
           lambda d: _feedback(d) - _feedback(d, power="uniform")),
     Claim("VII", "RG and MEG need about as much feedback as MWDG",
-          "MWDG's bytes over theirs", 0.5, 2, _sets_over_rates),
+          "MWDG's bytes over rivals_dropped", 0.5, 2, _sets_over_rates),
     Claim("VII", "At M = 1 users are dropped even at small loads",
           "dropped users, N ≤ 16", CLOSE, inf, lambda d: _dropped(d, LIGHT, max_prbs=1)),
     Claim("VII", "At M = 1 MWDG and MEG are very close",

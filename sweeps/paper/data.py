@@ -1,4 +1,7 @@
-"""The sweeps behind `reproduce`. They are ordinary specs on the ordinary launch path."""
+"""The sweeps behind `reproduce`. They are ordinary specs on the ordinary launch path.
+
+The command `reproduce` calls this.
+"""
 
 from pathlib import Path
 from typing import Any, NamedTuple

@@ -1,4 +1,4 @@
-"""Figs. 3 to 8, each with one panel for each association."""
+"""Figs. 3 to 8, each with one panel for each association. The command `reproduce` calls this."""
 
 from pathlib import Path
 from typing import Any, NamedTuple

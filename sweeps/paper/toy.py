@@ -1,4 +1,7 @@
-"""Figs. 1 and 2: the toy graph of three users and four PRBs, before and after MWDG's first pick."""
+"""Figs. 1 and 2: the toy graph of three users and four PRBs, before and after MWDG's first pick.
+
+The command `reproduce` calls this.
+"""
 
 from pathlib import Path
 

@@ -1,4 +1,4 @@
-"""From claims and data to a table of verdicts."""
+"""From claims and data to a table of verdicts. The command `reproduce` calls this."""
 
 import textwrap
 from math import inf

@@ -1,4 +1,7 @@
-"""The picture of one drop: its users, its PRBs, and its rounds."""
+"""The picture of one drop: its users, its PRBs, and its rounds.
+
+`inspect` calls this, and so does a notebook that shows a drop.
+"""
 
 import io
 import textwrap
@@ -104,12 +107,15 @@ def _grid(axes: Axes, drop: Drop) -> None:
     image = axes.imshow(dbm, aspect="auto", cmap="viridis", vmin=bottom, vmax=top)
     extend = "min" if lowest < bottom else "neither"
     axes.figure.colorbar(image, ax=axes, label="power (dBm); white is off", extend=extend)
-    numbered = drop.owner.shape[0] <= 21 and drop.owner.shape[1] <= 32
-    for cell, prb in np.argwhere(drop.owner >= 0) if numbered else ():
+    axes.set(xlabel="PRB", ylabel="cell", title="final powers")
+    cells, prbs = drop.owner.shape
+    if cells > 21 or prbs > 32:  # the users' numbers would not fit
+        return
+    axes.set_title("final powers, and each PRB's user")
+    for cell, prb in np.argwhere(drop.owner >= 0):
         colour = "white" if dbm[cell, prb] < (top + bottom) / 2 else "black"
         user = str(drop.owner[cell, prb])
         axes.text(prb, cell, user, ha="center", va="center", fontsize=7, color=colour)
-    axes.set(xlabel="PRB", ylabel="cell", title="final powers" + ", and each PRB's user" * numbered)
     axes.grid(False)
     for axis in (axes.xaxis, axes.yaxis):
         axis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))

@@ -1,9 +1,11 @@
-"""Recomputing one drop of a results folder, and telling what happened in it."""
+"""Recomputing one drop of a results folder, and telling what happened in it.
+
+`inspect` calls this.
+"""
 
 import os
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -11,23 +13,23 @@ import numpy as np
 
 from analysis.errors import ResultsError, suggestion
 from analysis.spelling import spelled_like
-from analysis.store.folder import Folder
+from analysis.store.folder import CODE, Folder
 from analysis.store.writer import require_same_allocators
 from analysis.views.text_tables import describe, label
-from cluster.bundle import Bundle
-from ofdma import limits
+from analysis.wording import by_number
+from cluster.own_code import Loadable, gather, restore
 from ofdma.drop import Drop, replay
-from ofdma.scenario import DEFAULTS
+from ofdma.errors import OwnCodeError
+from ofdma.scenario import DEFAULTS, limits
 from ofdma.version import MODEL_VERSION
 from sweeps.errors import SpecError
+from sweeps.run.progress import notice
 from sweeps.spec.channel_files.formats import open_file
 from sweeps.spec.channel_files.gains import GainFile
 from sweeps.spec.channel_files.parameters import check_file
 from sweeps.spec.document import Item
 from sweeps.spec.keys import ChannelFile, parameter
 from sweeps.spec.option_values import option_value
-from sweeps.spec.own_code import copies
-from sweeps.spec.own_code.gathering import gather
 from sweeps.spec.study import stored_scenario
 from sweeps.spec.values import assignment
 
@@ -95,7 +97,9 @@ def recompute(
         stored = {
             name: folder.read(name, [point], range(index, index + 1)).item() for name in names
         }
-    title = f"Drop {index} of seed {folder.manifest.seed}" + f": {describe(shown)}" * bool(shown)
+    title = f"Drop {index} of seed {folder.manifest.seed}"
+    if shown:
+        title += f": {describe(shown)}"
     return Replay(drop, number, title, stored)
 
 
@@ -195,22 +199,36 @@ def _places_around(folder: Folder) -> list[Path]:
     return [folder.path, *folder.path.parents[:3], Path.cwd()]
 
 
-def _own_code(folder: Folder, name: str) -> Bundle:
+def _own_code(folder: Folder, name: str) -> Loadable:
     """The folder's copy of a function. Without one, it is looked for where the study may be."""
-    recorded = (
-        launch.allocators[name] for launch in folder.launches[::-1] if name in launch.allocators
-    )
-    about = next(recorded, {})
-    if "copy" in about:
-        return copies.restore(folder.path, about["copy"])
-    homes = [Path(about.get("folder", ".")), *_places_around(folder)]
-    module = name.partition(":")[0].partition(".")[0]
-    found = (home for home in homes if any(home.glob(f"{module}.py")) or (home / module).is_dir())
-    function = gather(name, next(found, Path()), str(folder.path))
-    if about:
-        function.recall(about)
+    records = [launch.allocators[name] for launch in folder.launches if name in launch.allocators]
+    record = records[-1] if records else {}
+    if "copy" in record:
+        try:
+            place = folder.path / CODE / record["copy"]
+            return Loadable(restore(place, _places_around(folder), notice))
+        except OwnCodeError as error:
+            raise ResultsError(str(error)) from None
+    try:
+        function = gather(name, _home_of(name, Path(record.get("folder", ".")), folder))
+    except OwnCodeError as error:
+        raise SpecError(f"{folder.path}: {error}") from error
+    if record:
+        function.recall(record)
     require_same_allocators(folder, {name: function.record()})
-    return replace(function.bundle, watched=False)
+    return Loadable(function.bundle).unwatched()
+
+
+def _home_of(name: str, recorded: Path, folder: Folder) -> Path:
+    """The first likely folder that has the function's module."""
+    module = name.partition(":")[0].partition(".")[0]
+    for home in [recorded, *_places_around(folder)]:
+        for path in (home / f"{module}.py", home / module):
+            if path.is_dir() or (path.suffix and path.is_file()):
+                if path.stat().st_uid != os.getuid():
+                    notice(f"Running another user's code, {name}, from {path}.")
+                return home
+    return Path()
 
 
 def fates(drop: Drop) -> Any:
@@ -231,7 +249,8 @@ def account(replayed: Replay) -> Iterator[str]:
         yield f"Cell {cell}: {(row == 'served').sum()} of {(row != '').sum()} users served"
         for fate in list(FATES)[1:]:
             if users := np.flatnonzero(row == fate).tolist():
-                yield f"  {FATES[fate]}: user{'s' * (len(users) > 1)} {', '.join(map(str, users))}"
+                noun = by_number(len(users), "user", "users")
+                yield f"  {FATES[fate]}: {noun} {', '.join(map(str, users))}"
     if replayed.stored is None:
         yield "This drop is not stored, so there is nothing to check it against."
     elif not replayed.differences():

@@ -1,4 +1,7 @@
-"""Whether a study may add to a folder, and what of it the folder has under other names."""
+"""Whether a study may add to a folder, and what of it the folder has under other names.
+
+A launch asks this before it computes, and so does a dry run.
+"""
 
 from collections import defaultdict
 from collections.abc import Hashable, Iterator
@@ -8,11 +11,11 @@ from typing import Any
 from analysis.errors import ResultsError
 from analysis.store import records, spans
 from analysis.store.folder import MANIFEST, Folder
-from analysis.store.shards import Piece
+from analysis.store.shards import Rows
 from analysis.store.writer import Writer, require_same_allocators, require_same_metrics
 from ofdma.own.options import REQUIRED, Signature
 from ofdma.scenario import DEFAULTS
-from ofdma.site_table.table import READING
+from ofdma.scenario.site_table.table import READING
 from sweeps.spec.option_values import stored_form
 from sweeps.spec.own_options import default_of, refuse_lookalikes
 from sweeps.spec.study import Study, stored_option
@@ -155,7 +158,7 @@ def copy_unaffected(study: Study, writer: Writer, missing: dict[str, list[range]
         for point, part in ((p, spans.overlap(gap, span)) for p, gap in gaps for span in stored):
             for drops in (part[first : first + _BLOCK] for first in range(0, len(part), _BLOCK)):
                 writer.add(
-                    Piece(point, drops, {n: folder.read(n, [source], drops)[0] for n in names})
+                    Rows(point, drops, {n: folder.read(n, [source], drops)[0] for n in names})
                 )
                 writer.flush_if_due()
     writer.flush()

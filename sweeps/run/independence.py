@@ -5,7 +5,6 @@ process, and so on workers and batch sizes. A few drops are run together, and th
 time on a fresh import. The results are compared and thrown away.
 """
 
-import time
 from collections import deque
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
@@ -13,7 +12,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from analysis.store.folder import Folder
-from cluster.bundle import Bundle
+from cluster.own_code import Loadable
 from ofdma.network.batch import Batch
 from ofdma.network.metrics import Metrics
 from sweeps.spec.study import Study
@@ -37,9 +36,9 @@ class Trial:
     def batch(self) -> Batch:
         batch = self.study.batch([((self.study.points[self.point],), self.drops)])
         afresh = {}
-        for name, bundle in batch.own.items():
-            assert isinstance(bundle, Bundle)
-            afresh[name] = replace(bundle, fresh_import=time.time_ns())
+        for name, source in batch.own.items():
+            assert isinstance(source, Loadable)
+            afresh[name] = source.afresh()
         return replace(batch, own=afresh)
 
     def __str__(self) -> str:

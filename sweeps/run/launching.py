@@ -1,4 +1,7 @@
-"""The launch loop: find what is missing, have it computed, store it."""
+"""The launch loop: find what is missing, have it computed, store it.
+
+Users call `launch`. The commands `launch` and `reproduce` call `run`.
+"""
 
 import operator
 import socket
@@ -8,15 +11,18 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from analysis.store.folder import DAMAGED, Folder
+from analysis.store.durable import new_file
+from analysis.store.folder import CODE, DAMAGED, Folder
 from analysis.store.shards import Encoded
 from analysis.store.writer import Writer, writing
-from cluster import jobs
-from cluster.outcome import Outcome
+from cluster.engines.outcome import Outcome
+from cluster.own_code import copy_of
+from cluster.runtime import jobs
 from ofdma.network.batch import Batch
+from ofdma.numerics import kernel_cache
 from sweeps.errors import SpecError
 from sweeps.run import compatibility, libraries
-from sweeps.run.batches import Batcher, Task
+from sweeps.run.batches import Batcher, PlannedBatch
 from sweeps.run.independence import IndependenceCheck, Trial
 from sweeps.run.missing_drops import MissingDrops
 from sweeps.run.options import Options
@@ -25,11 +31,10 @@ from sweeps.run.progress import Progress, in_notebook, notice
 from sweeps.run.recheck import Sample, recheck, samples_of
 from sweeps.run.signals import StopRequest
 from sweeps.spec.keys import Source
-from sweeps.spec.own_code import copies
 from sweeps.spec.study import Study, load_study, stored_scenario
 
 if TYPE_CHECKING:
-    from cluster.pool import Pool
+    from cluster.engines.pool import Pool
 
 
 def launch(
@@ -123,6 +128,11 @@ def run(study: Study, out: Path, options: Options) -> Folder:
         _record(study, needs, writer)
         compatibility.copy_unaffected(study, writer, missing)
         if needs.missing():
+            if kernel_cache.usable_root() is None:
+                notice(
+                    "No folder for compiled kernels can be written, so each process compiles them "
+                    "anew, which is slow. Set NUMBA_CACHE_DIR to a folder of yours."
+                )
             try:
                 _compute(study, needs, writer, options, stop)
             except (KeyboardInterrupt, Exception) as error:
@@ -151,7 +161,14 @@ def lasting(out: Path) -> Path:
 
 def _record(study: Study, needs: MissingDrops, writer: Writer) -> None:
     for function in study.own.values():
-        copies.keep(function.bundle, writer.folder.path)
+        copy = copy_of(function.bundle)
+        place = writer.folder.path / CODE / copy.name
+        unwritten = [path for path in copy.contents if not (place / path).exists()]
+        for path in unwritten:
+            with new_file(place / path) as partial:
+                partial.write_bytes(copy.contents[path])
+        if unwritten:
+            notice(copy.account)
     writer.add_launch(study.record(needs.wanted(), writer.folder.path))
 
 
@@ -174,11 +191,11 @@ def _recheck_own_code(study: Study, folder: Folder) -> None:
 
 def _finished(
     pool: "Pool", batcher: Batcher, check: IndependenceCheck
-) -> Iterator[tuple[Task, Outcome] | None]:
+) -> Iterator[tuple[PlannedBatch, Outcome] | None]:
     """Each finished batch, and None while waiting. The check's trials run in between."""
 
-    def next_work(slots: int) -> Task | Trial | None:
-        return check.next_trial() or batcher.next_task(slots)
+    def next_work(slots: int) -> PlannedBatch | Trial | None:
+        return check.next_trial() or batcher.next_batch(slots)
 
     while True:
         for done in pool.run(next_work):
@@ -186,9 +203,9 @@ def _finished(
                 yield None
                 continue
             work, outcome = done
-            if isinstance(work, Task):
+            if isinstance(work, PlannedBatch):
                 batcher.learn(work, outcome.seconds, outcome.transport)
-                check.after_batch(point for group, _ in work.parts for point in group.points)
+                check.after_batch(work.points)
                 yield work, outcome
             elif warning := check.after_trial(work, outcome.results[0][0]):
                 notice(warning)
@@ -199,9 +216,10 @@ def _finished(
 def _compute(
     study: Study, needs: MissingDrops, writer: Writer, options: Options, stop: StopRequest
 ) -> None:
-    from cluster.background import Background  # here, so that a finished sweep does without Ray
-    from cluster.pool import Pool
-    from cluster.session import briefly, session
+    # Imported here, so that a finished sweep does without Ray.
+    from cluster.engines.pool import Pool
+    from cluster.runtime.background import Background
+    from cluster.runtime.session import session, with_timeout
 
     engine, workers = options.chosen_engine, options.workers
     recorded = [function.bundle for function in study.own.values()]
@@ -213,7 +231,7 @@ def _compute(
 
     check = IndependenceCheck(study, writer.folder)
 
-    def store(task: Task, outcome: Outcome) -> None:
+    def store(planned: PlannedBatch, outcome: Outcome) -> None:
         bundles = [function.bundle for function in study.own.values()]
         if any(map(operator.is_not, bundles, recorded)):
             recorded[:] = bundles
@@ -221,9 +239,9 @@ def _compute(
         if isinstance(outcome.results, Encoded):
             writer.add_encoded(outcome.results)
         else:
-            for piece in task.encoder.pieces(outcome.results):
-                writer.add(piece)
-        progress.advance(task.drops)
+            for rows in planned.encoder.rows(outcome.results):
+                writer.add(rows)
+        progress.advance(planned.drops)
 
     pool = Pool(
         engine,
@@ -240,14 +258,17 @@ def _compute(
         stack.enter_context(
             session(join=join, address=options.address, cpus=workers, notice=notice)
         )
-        stack.callback(briefly, pool.close)
+        stack.callback(with_timeout, pool.close)
         stop.listen()
         while missing := needs.missing():
             progress.total += sum(len(gap) for gaps in missing.values() for gap in gaps)
             results = Background(_finished(pool, Batcher(study, missing, engine), check))
             try:
                 for done in results:
-                    store(*done) if done else progress.advance(0)
+                    if done:
+                        store(*done)
+                    else:
+                        progress.advance(0)
                     writer.flush_if_due()
                     stop.check()
             finally:

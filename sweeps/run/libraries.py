@@ -1,4 +1,7 @@
-"""The libraries whose version can change a result. The built-in kernels depend on none."""
+"""The libraries whose version can change a result. The built-in kernels depend on none.
+
+A launch asks this when it resumes.
+"""
 
 from collections.abc import Iterator
 from contextlib import suppress

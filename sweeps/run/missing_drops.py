@@ -1,4 +1,7 @@
-"""How many drops each point needs, and which of them are missing."""
+"""How many drops each point needs, and which of them are missing.
+
+The launch loop and a dry run ask this.
+"""
 
 import math
 from collections import defaultdict

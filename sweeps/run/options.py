@@ -1,9 +1,12 @@
-"""Where and how a launch runs. None of this changes a result."""
+"""Where and how a launch runs. None of this changes a result.
+
+`launch` makes them from its flags or arguments.
+"""
 
 from dataclasses import dataclass
 
-from cluster.addresses import host_and_port
-from ofdma import limits
+from cluster.runtime.addresses import host_and_port
+from ofdma.scenario import limits
 from sweeps.errors import SpecError
 
 ENGINES = ("cells", "fused")

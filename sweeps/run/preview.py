@@ -1,4 +1,4 @@
-"""What a launch would do, without doing it."""
+"""What a launch would do, without doing it. `--dry-run` prints this."""
 
 import shutil
 from collections.abc import Iterator
@@ -6,7 +6,8 @@ from pathlib import Path
 
 from rich.filesize import decimal
 
-from ofdma.site_table import Row, SiteTable
+from analysis.wording import by_number
+from ofdma.scenario.site_table import Row, SiteTable
 from sweeps.spec.study import Study
 
 _LISTED = 200
@@ -49,7 +50,7 @@ def preview(study: Study, out: Path) -> Iterator[str]:
     most = "at most " if study.spec.precision else ""
     points = len(study.points)
     yield (
-        f"{points:,} point{'s' * (points != 1)} of {most}{study.drops:,} drops: "
+        f"{points:,} {by_number(points, 'point', 'points')} of {most}{study.drops:,} drops: "
         f"{most}{points * study.drops:,} drops, {sum(left.values()):,} of them still to run."
     )
     yield f"Disk needed: about {decimal(size)} in {out}, where {decimal(free)} are free."

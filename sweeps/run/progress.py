@@ -1,4 +1,7 @@
-"""Progress on stderr: a bar in a terminal or a notebook, or else a plain line now and then."""
+"""Progress on stderr: a bar in a terminal or a notebook, or else a plain line now and then.
+
+The launch loop keeps it current.
+"""
 
 import sys
 import time
@@ -6,6 +9,7 @@ from collections import deque
 from contextlib import suppress
 from datetime import timedelta
 from importlib import import_module
+from itertools import pairwise
 from types import TracebackType
 from typing import Any, Self
 
@@ -13,7 +17,10 @@ from rich import progress
 from rich.console import Console
 
 _LINE_S = 10.0
-_WINDOW_S = 30.0
+_RECENT_S = 30.0
+"""The rate is that of the batches that finished within this time."""
+
+_STALE_S = 10.0
 
 
 def notice(text: str) -> None:
@@ -73,7 +80,7 @@ class Progress:
                 self._recent.clear()
             self.done += drops
             self._recent.append((now, self.done))
-            while len(self._recent) > 2 and self._recent[1][0] < now - _WINDOW_S:
+            while len(self._recent) > 2 and self._recent[1][0] < now - _RECENT_S:
                 self._recent.popleft()
         if self._output:
             if now >= self._said + 0.25:
@@ -96,6 +103,10 @@ class Progress:
         (first, before), (last, after) = self._recent[0], self._recent[-1]
         if self.done == 0:
             return f"{counts}; starting (a first run compiles kernels)"
+        silent_s = time.monotonic() - last
+        gaps_s = [later - earlier for (earlier, _), (later, _) in pairwise(self._recent)]
+        if silent_s > max(_STALE_S, 2 * max(gaps_s, default=0.0)):
+            return f"{counts}; no batch has finished for {timedelta(seconds=round(silent_s))}"
         if last - first < 0.5:
             return counts
         rate = (after - before) / (last - first)

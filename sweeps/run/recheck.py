@@ -1,6 +1,8 @@
 """Recomputing a few stored drops, to see that own code still behaves as it did.
 
 That happens in a process of its own, as on a worker: fresh, and free to crash.
+
+A launch calls this when it resumes.
 """
 
 import pickle
@@ -37,8 +39,10 @@ def samples_of(name: str, folder: Folder, runnable: Callable[[str], bool]) -> li
     points = [
         point for point in folder.points_using(name) if folder.stored(point) and runnable(point)
     ]
+    if not points:
+        return []
     chosen = []
-    for share in np.linspace(0, 1, _SAMPLES) if points else ():
+    for share in np.linspace(0, 1, _SAMPLES):
         point = points[round(share * (len(points) - 1))]
         spans = folder.stored(point, having)
         span = spans[round(share * (len(spans) - 1))]
@@ -56,20 +60,22 @@ def recheck(
     batches = [batch_of(sample) for sample in samples]
     found = _apart(batches, seeded=True) if samples else []
     for name in dict.fromkeys(sample.name for sample in samples):
-        its = [k for k, sample in enumerate(samples) if sample.name == name]
-        differences = (_difference(found[k], _stored(folder, samples[k], found[k])) for k in its)
-        first = next(((k, text) for k, text in zip(its, differences, strict=True) if text), None)
-        if first is None:
+        numbers = [k for k, sample in enumerate(samples) if sample.name == name]
+        differences = {
+            k: _difference(found[k], _stored(folder, samples[k], found[k])) for k in numbers
+        }
+        differing = [k for k in numbers if differences[k]]
+        if not differing:
             continue
         # Records that list no files are from before the global generators were seeded.
         seeded = all("files" in one.allocators.get(name, ["files"]) for one in folder.launches)
-        order = [*its[::-1], *its]
+        order = [*numbers[::-1], *numbers]
         again = _apart([batches[k] for k in order], seeded=seeded)
         if not any(_difference(found[k], result) for k, result in zip(order, again, strict=True)):
             raise ResultsError(
                 f"{name} has changed since the results in {folder.path}: in drop "
-                f"{samples[first[0]].drop}, {first[1]}. Restore it and what it reads, give the "
-                "function a new name, or use another folder (--out)"
+                f"{samples[differing[0]].drop}, {differences[differing[0]]}. Restore it and what "
+                "it reads, give the function a new name, or use another folder (--out)"
             )
         notice(
             f"Warning: {name} gives other results each time that it runs the same drop, so they "
@@ -99,7 +105,7 @@ def _apart(batches: list[Batch], *, seeded: bool) -> list[Metrics | str]:
     """Each batch's results, or what went wrong."""
     with tempfile.TemporaryDirectory() as folder:
         (file := Path(folder, "work")).write_bytes(pickle.dumps((batches, seeded)))
-        code = f"import ofdma.__main__ as m; m.claim_packages(); import {__name__} as m; m._main()"
+        code = f"import ofdma.packages as m; m.claim_packages(); import {__name__} as m; m._main()"
         command = [sys.executable, "-P", "-c", code, str(file)]
         process = subprocess.run(command, capture_output=True, stdin=subprocess.DEVNULL)
         if file.exists():
@@ -119,7 +125,7 @@ def _main() -> None:
         seeding.seed_globals = lambda *_: None
     results: list[Metrics | str] = []
     for batch in batches:
-        sources = {name: replace(bundle, watched=False) for name, bundle in batch.own.items()}
+        sources = {name: source.unwatched() for name, source in batch.own.items()}
         try:
             results.append(run_fused(replace(batch, own=sources))[0][0])
         except DropError as error:

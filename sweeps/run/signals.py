@@ -1,4 +1,7 @@
-"""Ctrl-C and SIGTERM as a request to stop, honoured between steps so that none is torn."""
+"""Ctrl-C and SIGTERM as a request to stop, honoured between steps so that none is torn.
+
+The launch loop listens by this.
+"""
 
 import signal
 import threading

@@ -1,1 +1,1 @@
-"""From YAML to a checked `Study`, with its own code and channel files."""
+"""From YAML to a checked `Study`, with its own functions and channel files."""

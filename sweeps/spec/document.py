@@ -2,6 +2,8 @@
 
 YAML's own typing is not used: it reads `1e6` as text and `no` as false, and keeps the last of two
 equal keys. Each value is converted later, by the type of its key.
+
+`keys` reads a spec through this.
 """
 
 from collections.abc import Iterable

@@ -2,6 +2,8 @@
 
 There is then one reader for both, and the results folder keeps the text. Every value must be read
 back as what it was, so texts such as "none" get quotes and tuples a tag.
+
+`keys` calls this.
 """
 
 from collections.abc import Mapping
@@ -10,8 +12,8 @@ from typing import Any
 
 import yaml
 
-from ofdma.function_names import Named, named
 from ofdma.scenario import DEFAULTS
+from ofdma.scenario.function_names import Named, named
 from sweeps.errors import SpecError
 from sweeps.spec.document import TUPLE
 from sweeps.spec.option_values import needs_quotes

@@ -1,4 +1,7 @@
-"""A study as its spec describes it, with the command line's options laid over."""
+"""A study as its spec describes it, with the command line's options laid over.
+
+`study` calls this first.
+"""
 
 import math
 import re
@@ -11,10 +14,9 @@ from typing import Any, NamedTuple
 
 from analysis.errors import suggestion
 from analysis.names import IN_SHARDS
-from ofdma import limits
-from ofdma.function_names import Named, is_name
 from ofdma.network.metrics import DETAILS
-from ofdma.scenario import DEFAULTS
+from ofdma.scenario import DEFAULTS, limits
+from ofdma.scenario.function_names import Named, is_name
 from ofdma.variables import RECORDS, VARIABLES, recorded
 from sweeps.spec import values
 from sweeps.spec.document import Item, parse, read_text
@@ -163,9 +165,10 @@ def _cases(
         return {key: parameter(entry) for key, entry in item.fields().items()}
 
     base = settings(top["parameters"]) if "parameters" in top else {}
-    for item in top["options"].fields().values() if "options" in top else ():
-        name = _own_name(item)
-        base[name] = values.setting(item)
+    if "options" in top:
+        for item in top["options"].fields().values():
+            name = _own_name(item)
+            base[name] = values.setting(item)
     if "sites" in top:
         if "sites" in base:
             raise top["sites"].error("sites is also under `parameters`. Keep one")

@@ -1,10 +1,12 @@
-"""The parameters as a table and as a JSON Schema, both from their one declaration."""
+"""The parameters as a table and as a JSON Schema, both from their one declaration.
+
+The commands `parameters` and `schema` print them.
+"""
 
 from typing import Any
 
-from ofdma import limits
-from ofdma.algorithms import ALLOCATORS, POWERS
-from ofdma.scenario import DECLARED, DEFAULTS
+from ofdma.scenario import DECLARED, DEFAULTS, limits
+from ofdma.scenario.algorithms import ALLOCATORS, POWERS
 from ofdma.variables import RECORDS
 from sweeps.spec.keys import DIMS, GRID, SKIPPED
 from sweeps.spec.values import checker, is_number
@@ -64,10 +66,11 @@ def _choices(schema: dict[str, Any]) -> str:
     if "enum" in schema or "const" in schema:
         return ", ".join(schema.get("enum") or [schema["const"]])
     if "minimum" in schema:
-        return f"{schema['minimum']:g}" + (
-            f" to {schema['maximum']:g}" if "maximum" in schema else " or more"
-        )
-    return "module:function" if schema == _OWN else "true, false" * (schema["type"] == "boolean")
+        upwards = f"to {schema['maximum']:g}" if "maximum" in schema else "or more"
+        return f"{schema['minimum']:g} {upwards}"
+    if schema == _OWN:
+        return "module:function"
+    return "true, false" if schema["type"] == "boolean" else ""
 
 
 def rows(word: str = "") -> list[tuple[str, ...]]:
@@ -86,10 +89,10 @@ def schema() -> dict[str, Any]:
     span = _mapping(dict.fromkeys(("start", "stop", "step"), _NUMBER), "start", "stop")
     parameters = {}
     for name, default, unit, _, meaning in rows():
-        described = {"description": f"{meaning} ({f'in {unit}; ' * bool(unit)}default {default})"}
-        parameters[name] = described | _one_or_more(
-            schema_of(name), *[span, _NUMBER["anyOf"][1]] * is_number(name)
-        )
+        remark = f"in {unit}; default {default}" if unit else f"default {default}"
+        other_forms = [span, _NUMBER["anyOf"][1]] if is_number(name) else []
+        parameters[name] = {"description": f"{meaning} ({remark})"}
+        parameters[name] |= _one_or_more(schema_of(name), *other_forms)
     option = {"type": ["number", "string", "boolean", "null", "array", "object"]}
     channel = {
         "file": _TEXT,

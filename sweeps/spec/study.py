@@ -1,4 +1,7 @@
-"""A spec made ready to run: its points, its own allocators and its gains, all checked."""
+"""A spec made ready to run: its points, its own allocators and its gains, all checked.
+
+Every launch starts with `load_study`.
+"""
 
 import os
 from collections import Counter, defaultdict
@@ -17,12 +20,14 @@ from pydantic import ValidationError
 
 from analysis.names import result_columns
 from analysis.store.records import Launch, Manifest
-from ofdma.applicability import notes, parameters_of_algorithms
+from cluster.own_code import Loadable, OwnFunction, gather
+from ofdma.errors import OwnCodeError
 from ofdma.network.batch import Batch, Job
 from ofdma.own.roles import METRIC, ROLE_OF_PARAMETER
 from ofdma.radio import external_gains
 from ofdma.scenario import DECLARED, DEFAULTS, Scenario, UndefinedCombinationError
-from ofdma.site_table.table import READING, SiteTable, restored
+from ofdma.scenario.applicability import notes, parameters_of_algorithms
+from ofdma.scenario.site_table.table import READING, SiteTable, restored
 from ofdma.variables import RECORDS, VARIABLES, recorded
 from ofdma.version import MODEL_VERSION, source_hash
 from sweeps.errors import SpecError
@@ -35,7 +40,6 @@ from sweeps.spec.values import Setting
 if TYPE_CHECKING:
     from analysis.store.folder import Folder
     from sweeps.spec.channel_files.gains import GainFile
-    from sweeps.spec.own_code.gathering import OwnFunction
 
 _LIBRARIES = ("ofdma-sweep", "numpy", "scipy", "numba", "ray", "xarray", "netCDF4")
 
@@ -47,7 +51,7 @@ class Study:
     swept: list[str]
     drops: int
     notices: list[str]
-    own: dict[str, "OwnFunction"]
+    own: dict[str, OwnFunction]
     gains: "GainFile | None"
     option_defaults: dict[str, Any]  # what a folder's points from before each option have
 
@@ -164,34 +168,31 @@ class Study:
     def sources(self) -> dict[str, dict[str, Any]]:
         return {name: function.record() for name, function in self.own.items()}
 
-    def batch(self, parts: Sequence[tuple[tuple[Scenario, ...], range]]) -> Batch:
+    def batch(self, wanted: Sequence[tuple[tuple[Scenario, ...], range]]) -> Batch:
         """The batch of some scenarios' drops, with the gains and own code that those need."""
-        jobs = []
-        for scenarios, drops in parts:
-            if (file := self.gains) is None:
-                jobs.append(Job(scenarios, drops))
-            else:
-                numbers = range(file.first_drop + drops.start, file.first_drop + drops.stop)
-                jobs.append(
-                    Job(
-                        scenarios,
-                        numbers,
-                        file.read(drops, scenarios[0], self.spec.seed).astype(np.float32),
-                    )
-                )
+        jobs = [self._job(scenarios, drops) for scenarios, drops in wanted]
         metrics = self.metric_functions
         names = {name for job in jobs for one in job.scenarios for name in one.own_functions}
-        used = {name: it for name, it in self.own.items() if name in {*names, *metrics.values()}}
+        names.update(metrics.values())
+        used = {name: function for name, function in self.own.items() if name in names}
         return Batch(
             tuple(jobs),
             self.spec.seed,
             jobs[0].scenarios[0].cells,
             self.spec.record,
-            own={name: function.bundle for name, function in used.items()},
+            own={name: Loadable(function.bundle) for name, function in used.items()},
             takes={name: self._options_of(name) for name in used},
             metrics=metrics,
             details=bool(metrics),
         )
+
+    def _job(self, scenarios: tuple[Scenario, ...], drops: range) -> Job:
+        """A file's drops keep the numbers that they had where the file was made."""
+        if self.gains is None:
+            return Job(scenarios, drops)
+        gain = self.gains.read(drops, scenarios[0], self.spec.seed).astype(np.float32)
+        first = self.gains.first_drop
+        return Job(scenarios, range(first + drops.start, first + drops.stop), gain)
 
     def _options_of(self, function: str) -> list[str]:
         return [name for name in self.option_defaults if self.own[function].signature.takes(name)]
@@ -250,7 +251,7 @@ def _refuse_column_names(study: Study) -> None:
             )
 
 
-def _own_functions(spec: Spec) -> dict[str, "OwnFunction"]:
+def _own_functions(spec: Spec) -> dict[str, OwnFunction]:
     uses = [
         (case[parameter], role)
         for case in spec.cases
@@ -262,10 +263,11 @@ def _own_functions(spec: Spec) -> dict[str, "OwnFunction"]:
     for setting, role in uses:
         for name in setting.values:
             if ":" in name and name not in gathered:
-                from sweeps.spec.own_code.gathering import gather
-
                 given = spec.functions.get(name, name)
-                gathered[name] = gather(given, spec.folder, setting.where, spec.files, role)
+                try:
+                    gathered[name] = gather(given, spec.folder, spec.files, role)
+                except OwnCodeError as error:
+                    raise SpecError(f"{setting.where}: {error}") from error.__cause__
     return gathered
 
 

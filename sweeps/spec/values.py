@@ -1,4 +1,7 @@
-"""From a spec's text to values: numbers, a parameter's value, and axes."""
+"""From a spec's text to values: numbers, a parameter's value, and axes.
+
+`keys` calls this, and so do the commands for `--set`.
+"""
 
 import re
 from decimal import Decimal, InvalidOperation
@@ -9,7 +12,7 @@ from pydantic import TypeAdapter, ValidationError
 
 from analysis.errors import suggestion
 from ofdma.scenario import DECLARED, DEFAULTS, Scenario
-from ofdma.site_table import site_table
+from ofdma.scenario.site_table import site_table
 from sweeps.errors import SpecError
 from sweeps.spec.document import COMMA, Item, parse
 

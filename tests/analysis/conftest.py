@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from analysis.store.shards import Piece
+from analysis.store.shards import Rows
 from analysis.store.writer import writing
 from ofdma.variables import recorded
 from sweeps.spec.study import load_study
@@ -38,7 +38,7 @@ def made_up(tmp_path):
                         name: all_[drops.start : drops.stop]
                         for name, all_ in truth[scenario].items()
                     }
-                    writer.add(Piece(point, drops, values))
+                    writer.add(Rows(point, drops, values))
                 writer.flush()
         return tmp_path / name, truth
 

@@ -10,8 +10,10 @@ import psutil
 import pytest
 
 from analysis import open_results
-from ofdma.numerics.compiled import cache_folder
+from ofdma.numerics.dispatchers import cache_folder
 from sweeps import launch
+
+pytestmark = pytest.mark.usefixtures("no_ray_session")
 
 # Loaded by every Python process of a launch. It notes and stops any attempt to leave the machine.
 GUARD = """
@@ -137,7 +139,7 @@ def test_a_stopped_launch_keeps_its_work_and_the_next_completes_it(
 
 @pytest.mark.parametrize("listening", [False, True])
 def test_an_address_that_does_not_answer_is_an_error(tmp_path, cli, listening, monkeypatch):
-    monkeypatch.setattr("cluster.session._PATIENCE_S", 0.2)
+    monkeypatch.setattr("cluster.runtime.session._PATIENCE_S", 0.2)
     with socket.socket() as silent:
         silent.bind(("127.0.0.1", 0))
         if listening:
@@ -167,7 +169,7 @@ def test_57_cells_give_the_same_bits_under_both_engines(
 
 
 def test_a_launch_plans_for_the_cpus_that_it_may_use(monkeypatch):
-    from cluster import session
+    from cluster.runtime import session
 
     planned = []
     monkeypatch.setattr(session, "_start", lambda cpus, _: planned.append(cpus))

@@ -17,9 +17,11 @@ from ray._raylet import AuthenticationTokenLoader
 from ray.cluster_utils import Cluster
 
 from analysis import open_results
-from cluster.session import _QUIET, _heads_of_local_nodes
+from cluster.runtime.session import _QUIET, _heads_of_local_nodes
 from ofdma import Scenario, simulate
-from ofdma.numerics.compiled import cache_folder
+from ofdma.numerics.dispatchers import cache_folder
+
+pytestmark = pytest.mark.usefixtures("no_ray_session")
 
 # MWDG, but each call leaves its process id in a folder.
 TELLTALE = """
@@ -31,7 +33,13 @@ def mwdg(rates, targets, max_prbs):
     return owner
 """
 # So few messages arrive that DPRA runs all its rounds, which takes a while.
-SLOW = {"users_per_cell": 4, "message_loss": 0.999, "dpra_tolerance_db": 0}
+SLOW = {
+    "rings": 0,
+    "sectors": 3,
+    "users_per_cell": 4,
+    "message_loss": 0.999,
+    "dpra_tolerance_db": 0,
+}
 NODE = {"num_cpus": 1, "object_store_memory": 100 * 2**20}
 
 
@@ -81,7 +89,7 @@ def raylet_of(node):
     return node.all_processes["raylet"][0].process.pid
 
 
-@pytest.mark.parametrize(("options", "rounds"), [(["--spread"], 250), ([], 3000)])
+@pytest.mark.parametrize(("options", "rounds"), [(["--spread"], 400), ([], 5000)])
 def test_a_team_survives_a_dead_actor_and_a_dead_node(
     nodes, frozen, tmp_path, start, wait_for, options, rounds
 ):
@@ -96,7 +104,7 @@ def test_a_team_survives_a_dead_actor_and_a_dead_node(
     process = start("launch", tmp_path / "s.yaml", "--out", tmp_path / "out", "--cluster", *options)
 
     def team_in_dpra():
-        wait_for(lambda: len(list(marks.iterdir())) == 7, process)
+        wait_for(lambda: len(list(marks.iterdir())) == 3, process)
         team = [psutil.Process(int(mark.name)) for mark in marks.iterdir()]
         # An actor sleeps once a round, so many sleeps after its allocation mean many rounds.
         before = team[0].num_ctx_switches().voluntary

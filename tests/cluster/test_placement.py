@@ -5,8 +5,8 @@ import pytest
 import yaml
 from ray.autoscaler._private.util import prepare_config, validate_config
 
-from cluster.cells import hosted_cells
-from cluster.pool import slots
+from cluster.engines.cells import hosted_cells
+from cluster.engines.slots import slots
 from ofdma import Scenario, run_drop
 from ofdma.network import hub
 from ofdma.network.base_station import BaseStations

@@ -2,6 +2,7 @@
 
 import os
 import signal
+import sys
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -11,17 +12,17 @@ import psutil
 import pytest
 import ray
 
-from cluster import shared_memory
-from cluster.actors import BaseStation, Hub
-from cluster.commons import commons_on, cores_for, set_up_barriers
+from cluster.engines import shared_memory
+from cluster.engines.actors import BaseStation, Hub
+from cluster.engines.barriers import board_on, cores_for, set_up_barriers
 from ofdma import Scenario
 from ofdma.network import hub
 from ofdma.network.base_station import BaseStations
 from ofdma.network.batch import Batch, Job
-from ofdma.power import dpra_window
+from ofdma.power import dpra_shared
 from ofdma.simulation import run_fused
 
-linux = pytest.mark.skipif(not hasattr(os, "memfd_create"), reason="lines need Linux")
+linux = pytest.mark.skipif(sys.platform != "linux", reason="lines need Linux")
 
 
 @pytest.fixture
@@ -57,23 +58,26 @@ def test_a_line_whose_far_end_is_gone_fails_and_does_not_wait(ends):
 
 @pytest.mark.usefixtures("ray_session")
 def test_without_shared_memory_ray_calls_give_the_same_bits(monkeypatch):
-    monkeypatch.delattr(os, "memfd_create", raising=False)
+    monkeypatch.setattr(shared_memory.ctypes, "CDLL", lambda *_, **__: object())
     scenarios = (Scenario(users_per_cell=8, ipp_rounds=2, dpra_max_rounds=20),)
     batch = Batch((Job(scenarios, range(100)),), 1, 7)  # its messages are large, then small
     parts = [range(3), range(3, 7)]
     stations = [ray.remote(BaseStation).remote() for _ in parts]
     ray.get([one.load.remote(batch, cells) for one, cells in zip(stations, parts, strict=True)])
-    np.testing.assert_equal(Hub(packed=True).run(batch, stations).results, run_fused(batch))
+    outcome = Hub(packed=True).run(batch, stations)
+    np.testing.assert_equal(outcome.results, run_fused(batch))
+    assert outcome.transport == "calls"
+    assert "no anonymous shared memory), so they talk by Ray calls" in outcome.warnings[0]
 
 
 @linux
-@pytest.mark.parametrize("window_bytes", [1, 4_000, 30_000, 2**20])
+@pytest.mark.parametrize("active_bytes", [1, 4_000, 30_000, 2**20])
 @pytest.mark.parametrize("prbs", [5, 24, 27])
 @pytest.mark.parametrize("cores", [(), (0, 1, 9999)])  # a missing core only costs speed
 def test_rounds_between_stations_give_the_bits_of_rounds_through_the_hub(
-    prbs, window_bytes, cores, monkeypatch
+    prbs, active_bytes, cores, monkeypatch
 ):
-    monkeypatch.setattr(dpra_window, "WINDOW_BYTES", window_bytes)
+    monkeypatch.setattr(dpra_shared, "ACTIVE_BYTES", active_bytes)
     values = [
         {"ipp_rounds": 2, "rate_mix_kbps": "300:0.5 1200:0.5"},
         {"ipp_rounds": 2, "ipp_mode": "paper", "max_prbs": 3},
@@ -91,7 +95,7 @@ def test_rounds_between_stations_give_the_bits_of_rounds_through_the_hub(
     hosts = [BaseStations(batch, cells) for cells in parts]
     for host in hosts:
         its = shared_memory.SharedBuffer(os.open(buffer.path, os.O_RDWR))
-        host.share(commons_on(its, cores))
+        host.share(board_on(its, cores))
     with ThreadPoolExecutor(len(parts)) as threads:
 
         def at_once(method, arguments):
@@ -108,29 +112,29 @@ def test_stations_that_outnumber_the_cores_get_a_thread_on_each_until_one_is_don
     allowed, seen = os.sched_getaffinity(0), {}
     together = threading.Barrier(len(allowed))
 
-    def work(track):
-        seen[track] = os.sched_getaffinity(0)
+    def work(thread):
+        seen[thread] = os.sched_getaffinity(0)
         together.wait(60)
         deadline = time.monotonic() + 60
-        while track and os.sched_getaffinity(0) != allowed:
+        while thread and os.sched_getaffinity(0) != allowed:
             assert time.monotonic() < deadline
             time.sleep(0.001)
 
     assert cores_for(len(allowed)) == ()
-    commons_on(shared_memory.new_buffer(), cores_for(len(allowed) + 1)).on_tracks(work)
-    assert seen == {track: {core} for track, core in enumerate(sorted(allowed))}
+    board_on(shared_memory.new_buffer(), cores_for(len(allowed) + 1)).on_threads(work)
+    assert seen == {thread: {core} for thread, core in enumerate(sorted(allowed))}
     assert os.sched_getaffinity(0) == allowed
 
 
 @linux
-def test_a_failure_on_one_track_does_not_wait_for_the_others():
+def test_a_failure_on_one_thread_does_not_wait_for_the_others():
     release, ended = threading.Event(), []
 
-    def work(track):
-        ended.append(1 / track if track == 0 else release.wait(60))
+    def work(thread):
+        ended.append(1 / thread if thread == 0 else release.wait(60))
 
     with pytest.raises(ZeroDivisionError):
-        commons_on(shared_memory.new_buffer(), (0, 0)).on_tracks(work)
+        board_on(shared_memory.new_buffer(), (0, 0)).on_threads(work)
     assert not ended
     release.set()
 
@@ -139,7 +143,7 @@ def test_a_failure_on_one_track_does_not_wait_for_the_others():
 @pytest.mark.usefixtures("ray_session")
 @pytest.mark.parametrize("cores", [(), (0, 1)])
 def test_the_hub_notices_a_lost_station_for_which_the_others_wait(cores, monkeypatch):
-    monkeypatch.setattr("cluster.actors.cores_for", lambda _: cores)
+    monkeypatch.setattr("cluster.engines.actors.cores_for", lambda _: cores)
 
     class Doomed(BaseStation):
         def call(self, method, arguments):

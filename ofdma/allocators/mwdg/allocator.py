@@ -4,6 +4,8 @@ A vertex is a minimal set S of a user u, with weight W = PRBs - |S|. Its *load* 
 itself and its neighbours: W(C_u), the user's clique, plus the other users' sets that touch S. Load
 over W is the weighted degree plus one, so the least load per weight is the paper's pick. Two
 kernels find it, in integers and with the same result: a general one and a faster one for small M.
+
+A base station finds it through `built_in`.
 """
 
 import numpy as np

@@ -2,7 +2,8 @@
 
 Two PRBs are a user's minimal pair if neither suffices and their rates reach the target, which one
 vector comparison finds whenever it is needed. Triples are kept as bit masks. A taken PRB's demand
-is set to `_TAKEN`, which no later subtraction brings near a real one.
+is set to `_TAKEN`, which no later subtraction brings near a real one. `allocator` calls `solve`
+wherever `applies` holds.
 """
 
 from typing import NamedTuple
@@ -11,10 +12,9 @@ import numpy as np
 
 from ofdma.allocators.mwdg.triples import add_triples
 from ofdma.allocators.problem import Problem
-from ofdma.numerics.arrays import Floats, Ints, Owners, empty, zeros
+from ofdma.numerics.arrays import LANES, Floats, Ints, Owners, empty, zeros
 from ofdma.numerics.compiled import kernel, step
 from ofdma.numerics.vectors import (
-    LANES,
     Vector,
     count_ones,
     counting,
@@ -33,8 +33,15 @@ from ofdma.numerics.vectors import (
 BITS = 63
 _TAKEN, _NEVER = 1 << 40, 1 << 61
 
-Pick = tuple[int, int, int, int, int]
-"""A vertex's load times the weights of the other sizes, its user, and its PRBs up to a -1."""
+
+class Pick(NamedTuple):
+    """A vertex. Picks compare as tuples do, which breaks ties by the user and then by the PRBs."""
+
+    load: int  # times the weights of the other sizes, so that sets of all sizes compare
+    user: int
+    first: int  # its PRBs, ascending, and -1 for those that it lacks
+    second: int
+    third: int
 
 
 class Graph(NamedTuple):
@@ -71,13 +78,25 @@ def solve(problem: Problem, owner: Owners, members: Ints) -> None:
     """Fill `owner`, and members[drop, cell, user] with the total size of the user's sets."""
     users, prbs = problem.rates.shape[2:]
     wide = padded(prbs)
-    table, row, listed = (users, wide), (wide,), (users + 1,)
-    shapes = [table, table, row, *[listed] * 5, row, (prbs, wide), (prbs, wide // LANES), (1,)]
-    graph = Graph._make([prbs, empty(table), *zeros(*((shape, np.int64) for shape in shapes))])
+    by_user = (users + 1,)
+    shapes = {
+        **dict.fromkeys(["barrier", "own"], (users, wide)),
+        **dict.fromkeys(["clique", "waiting", "several", "touched", "floor"], by_user),
+        **dict.fromkeys(["demand", "others"], (wide,)),
+        "summed": (prbs, wide),
+        "summed_at": (prbs, wide // LANES),
+        "picks": (1,),
+    }
+    arrays = zeros(*((shape, np.int64) for shape in shapes.values()))
+    graph = Graph(prbs, empty((users, wide)), **dict(zip(shapes, arrays, strict=True)))
     triples = None  # which compiles a kernel without them
     if problem.max_prbs == 3:
-        shapes = [(users, prbs, wide), listed, row, (prbs, wide)]
-        triples = Triples._make(empty(shape, np.int64) for shape in shapes)
+        triples = Triples(
+            thirds=empty((users, prbs, wide), np.int64),
+            has=empty(by_user, np.int64),
+            short=empty((wide,), np.int64),
+            shared=empty((prbs, wide), np.int64),
+        )
     _solve(problem.rates, problem.target, problem.max_prbs, graph, triples, owner, members)
 
 
@@ -97,14 +116,15 @@ def _add_user(
         store(own, (user, j), where(enough, prbs - 1, 0))
         singles, lowest = singles + count_ones(enough), minimum(lowest, 0.0 - rate)
     best = -least(lowest)
-    for j in range(0, wide if max_prbs > 1 and best + best >= target else 0, LANES):
-        rate = load(weak, (user, j))
-        if rate + best >= target:
-            partners = where(rate + rate >= target, -1, 0)  # a PRB is no partner of itself
-            for prb in range(np.uint64(prbs)):
-                partners += where(rate + weak[np.uint64(user), prb] >= target, 1, 0)
-            store(own, (user, j), load(own, (user, j)) + partners * (prbs - 2))
-            ends += partners
+    if max_prbs > 1 and best + best >= target:
+        for j in range(0, wide, LANES):
+            rate = load(weak, (user, j))
+            if rate + best >= target:
+                partners = where(rate + rate >= target, -1, 0)  # a PRB is no partner of itself
+                for prb in range(np.uint64(prbs)):
+                    partners += where(rate + weak[np.uint64(user), prb] >= target, 1, 0)
+                store(own, (user, j), load(own, (user, j)) + partners * (prbs - 2))
+                ends += partners
     larger = total(ends)
     graph.clique[user] = (prbs - 1) * singles + (prbs - 2) * (larger >> 1)
     if triples is not None:
@@ -179,7 +199,7 @@ def _challenge_pairs(
         store(others, j, _others(graph, user, j))
         quiet = minimum(quiet, load(others, j))
     # The most that the first PRB may add, since the second adds at least `second`.
-    room, second = best[0] // scale - clique, max(least(quiet) - overlap, 0)
+    room, second = best.load // scale - clique, max(least(quiet) - overlap, 0)
     for i in range(0, wide, LANES):
         firsts = load(others, i) <= min(room - second, _TAKEN // 2)
         while firsts:
@@ -197,7 +217,7 @@ def _challenge_pairs(
                     keys = minimum(keys, where(pairs, (adds << 9) + counting(j), _NEVER))
             key = least(keys)
             if with_a + (key >> 9) <= room:
-                pick = ((clique + with_a + (key >> 9)) * scale, user, a, key & 511, -1)
+                pick = Pick((clique + with_a + (key >> 9)) * scale, user, a, key & 511, -1)
                 best = pick if pick < best else best
                 room = with_a + (key >> 9)
     return best
@@ -210,7 +230,7 @@ def _challenge_triples(
     """The same for its triples, by inclusion and exclusion."""
     prbs, shared, others, thirds = graph.prbs, triples.shared, graph.others, triples.thirds
     scale, firsts = (prbs - 1) * (prbs - 2), 0
-    room = min(best[0] // scale - graph.clique[user], _TAKEN // 2)
+    room = min(best.load // scale - graph.clique[user], _TAKEN // 2)
     for j in range(0, others.size, LANES):  # a set with a busier PRB cannot win
         firsts |= (load(others, j) <= room) << j
     rows = firsts
@@ -226,16 +246,16 @@ def _challenge_triples(
             b = trailing_zeros(seconds)
             seconds &= seconds - 1
             with_b = graph.clique[user] + others[a] + others[b] - shared[a, b]
-            lasts = thirds[user, a, b] & seconds if with_b * scale <= best[0] else 0
+            lasts = thirds[user, a, b] & seconds if with_b * scale <= best.load else 0
             while lasts:
                 c = trailing_zeros(lasts)
                 lasts &= lasts - 1
                 weight = with_b + others[c] - shared[a, c] - shared[b, c]
-                if weight * scale <= best[0]:
+                if weight * scale <= best.load:
                     for other in graph.several[:several]:
                         if other != user and triples.has[other]:
                             weight += (prbs - 3) * (thirds[other, a, b] >> c & 1)
-                    pick = (weight * scale, user, a, b, c)
+                    pick = Pick(weight * scale, user, a, b, c)
                     best = pick if pick < best else best
     return best
 
@@ -257,16 +277,11 @@ def _pick(
     per_user, third = prbs - 2, 1  # the most weight that one user has on two PRBs
     if triples is not None:
         per_user, third = per_user + (prbs - 3) * max(count_ones(free) - 2, 0), prbs - 3
-    best = (
-        ((key >> 20) - (prbs - 1)) * max(prbs - 2, 1) * third,
-        key >> 9 & 2047,
-        key & 511,
-        -1,
-        -1,
-    )
+    lightest_load, user, prb = key >> 20, key >> 9 & 2047, key & 511
+    best = Pick((lightest_load - (prbs - 1)) * max(prbs - 2, 1) * third, user, prb, -1, -1)
     # A set touches at least the demand on its PRBs less that on its pairs (Bonferroni).
     scale, overlap = (prbs - 1) * third, (several - 1) * per_user
-    if several == 0 or (2 * quietest - overlap - per_user) * scale > best[0]:
+    if several == 0 or (2 * quietest - overlap - per_user) * scale > best.load:
         return best
     first, lowest = 0, _NEVER
     graph.picks[0] += 1
@@ -280,7 +295,7 @@ def _pick(
     for turn in range(several):  # the likeliest first, which rules out most others
         k = first if turn == 0 else turn - (turn <= first)
         user = graph.several[k]
-        if graph.floor[k] < _TAKEN // 2 and graph.floor[k] * scale <= best[0]:
+        if graph.floor[k] < _TAKEN // 2 and graph.floor[k] * scale <= best.load:
             best = _challenge_pairs(
                 graph, triples, target, several, user, free, overlap, scale, best
             )
@@ -347,11 +362,11 @@ def _solve(
             free = (1 << min(prbs, BITS)) - 1  # only triples need it
             while waiting:
                 pick = _pick(graph, triples, target, waiting, several, free)
-                winner = pick[1]
+                winner = pick.user
                 for j in range(0, graph.demand.size, LANES):
                     store(graph.demand, j, load(graph.demand, j) - load(graph.own, (winner, j)))
                 graph.clique[winner] = 0
-                for prb in pick[2:]:
+                for prb in (pick.first, pick.second, pick.third):
                     if prb >= 0:
                         owner[d, c, prb], free = winner, free & ~(1 << min(prb, BITS))
                         waiting = _remove_prb(graph, triples, target, waiting, prb, free)

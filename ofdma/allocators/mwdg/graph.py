@@ -1,4 +1,7 @@
-"""The paper's graphs, written out in networkx: for study, for drawing, and to check the kernels."""
+"""The paper's graphs, written out in networkx: for study, for drawing, and to check the kernels.
+
+Users, the tests and the paper's first two figures call this.
+"""
 
 from collections.abc import Iterator, Sequence
 from fractions import Fraction

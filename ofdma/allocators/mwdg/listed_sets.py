@@ -1,16 +1,19 @@
-"""MWDG for any M and any cell: vertices are listed, and loads are read from the subset table."""
+"""MWDG for any M and any cell: vertices are listed, and loads are read from the subset table.
+
+`allocator` calls this where `counted_sets` does not apply.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from ofdma import limits
 from ofdma.allocators.minimal_sets import Sets, empty_sets, list_sets, most_members
 from ofdma.allocators.mwdg.subset_table import counted_twice, offsets, tally
 from ofdma.allocators.problem import Problem
 from ofdma.numerics.arrays import Array, Floats, Ints, Owners
 from ofdma.numerics.compiled import kernel, step
 from ofdma.numerics.vectors import trailing_zeros
+from ofdma.scenario import limits
 
 _NEVER = 1 << 50
 

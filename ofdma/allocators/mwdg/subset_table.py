@@ -2,6 +2,8 @@
 
 The place of an ascending subset is the sum of offset[k, its k-th PRB] (the combinatorial number
 system). Single PRBs come first, then pairs. Sizes up to 3 are written out, for speed.
+
+`listed_sets` keeps it.
 """
 
 from functools import cache

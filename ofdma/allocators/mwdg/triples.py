@@ -1,8 +1,8 @@
-"""A user's minimal sets of three PRBs, as bit masks."""
+"""A user's minimal sets of three PRBs, as bit masks. `counted_sets` calls this."""
 
-from ofdma.numerics.arrays import Floats, Ints
+from ofdma.numerics.arrays import LANES, Floats, Ints
 from ofdma.numerics.compiled import routine
-from ofdma.numerics.vectors import LANES, count_ones, load, splat, store, total, trailing_zeros
+from ofdma.numerics.vectors import count_ones, load, splat, store, total, trailing_zeros
 
 _ALMOST = 0.999999
 """A pair is passed over only if it falls short by more than rounding could explain."""

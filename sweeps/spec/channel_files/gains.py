@@ -1,4 +1,7 @@
-"""A file of gains as the engine takes it: checked whole, then read batch by batch."""
+"""A file of gains as the engine takes it: checked whole, then read batch by batch.
+
+`study` and `inspect` open a file through this.
+"""
 
 import hashlib
 import math
@@ -12,10 +15,9 @@ import numpy as np
 
 from analysis.errors import ResultsError
 from analysis.store.durable import new_file
-from ofdma import limits
 from ofdma.numerics.arrays import Array, Flags, Floats, Ints
 from ofdma.radio import external_gains
-from ofdma.scenario import Scenario
+from ofdma.scenario import Scenario, limits
 from sweeps.errors import SpecError
 from sweeps.spec.channel_files import axes, formats, radio_map, serving
 from sweeps.spec.channel_files.arrays import Contents

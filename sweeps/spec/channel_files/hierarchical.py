@@ -36,20 +36,39 @@ def hdf5(path: Path, from_matlab: bool) -> Contents:
             whole = int(str(error).split("= ")[-1].strip(")"))
             raise cut_short(path.stat().st_size, whole) from None
         raise ValueError(f"it is damaged, or its writer has not closed it: {error}") from None
-    entries = dict(_entries(file, "", [file]))
-    arrays = [entry for entry in entries.values() if isinstance(entry, h5py.Dataset)]
-    if any("_Netcdf4Dimid" in array.attrs and array.file == file for array in arrays):
-        file.close()
-        return netcdf(path)
+    with file:
+        entries = dict(_entries(file, "", [file]))
+        arrays = [entry for entry in entries.values() if isinstance(entry, h5py.Dataset)]
+        if not any("_Netcdf4Dimid" in array.attrs and array.file == file for array in arrays):
+            contents = _contents_of(path, entries, from_matlab)
+            linked = [Path(array.file.filename) for array in arrays if array.file != file]
+            return contents._replace(attrs=_plain(file.attrs), linked_files=linked)
+    return netcdf(path)
+
+
+def _contents_of(path: Path, entries: dict[str, Any], from_matlab: bool) -> Contents:
     variables, problems = {}, {}
     for name, entry in entries.items():
         key = name.replace("/", ".") if from_matlab else name
         if problem := _problem_of(key, entry):
             problems[key] = problem
         elif entry.shape and _plain(entry.attrs).get("MATLAB_class") != "char":
-            variables[key] = _variable_of(entry, from_matlab)
-    linked = [Path(array.file.filename) for array in arrays if array.file != file]
-    return Contents(variables, _plain(file.attrs), from_matlab, problems, linked_files=linked)
+            stored = _Reopened(path.absolute(), name, entry.shape, entry.dtype)
+            variables[key] = _variable_of(entry, stored, from_matlab)
+    return Contents(variables, from_matlab=from_matlab, unreadable=problems)
+
+
+class _Reopened(NamedTuple):
+    """An HDF5 array whose file is open only while it is read. An open one cannot be rewritten."""
+
+    path: Path
+    name: str
+    shape: tuple[int, ...]
+    dtype: Any
+
+    def __getitem__(self, index: Any) -> Any:
+        with open_hdf5(self.path) as file:
+            return file[self.name][index]
 
 
 def _entries(group: Any, prefix: str, above: list[Any]) -> Iterator[tuple[str, Any]]:
@@ -84,12 +103,12 @@ def _problem_of(name: str, entry: Any) -> Unreadable | None:
     return None
 
 
-def _variable_of(array: Any, from_matlab: bool) -> Variable:
+def _variable_of(array: Any, stored: _Reopened, from_matlab: bool) -> Variable:
     attrs = _plain(array.attrs)
     if array.dtype.kind in "fiu" and array.fillvalue != 0:
         attrs.setdefault("_FillValue", array.fillvalue)
     labels = [_label_of(dim) for dim in array.dims]
-    return Variable(array, tuple(labels) if all(labels) else (), attrs, from_matlab)
+    return Variable(stored, tuple(labels) if all(labels) else (), attrs, from_matlab)
 
 
 def _label_of(dim: Any) -> str:

@@ -1,13 +1,15 @@
-"""How a file of gains and a spec's parameters fit together. The file's shape rules."""
+"""How a file of gains and a spec's parameters fit together. The file's shape rules.
+
+`study` and `inspect` call this.
+"""
 
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from ofdma import parameter_tables
 from ofdma.radio import external_gains
-from ofdma.scenario import DEFAULTS, Scenario, names_of
+from ofdma.scenario import DEFAULTS, Scenario, names_of, parameter_tables
 from sweeps.errors import SpecError
 from sweeps.spec.channel_files.gains import GainFile
 from sweeps.spec.values import Setting
@@ -60,14 +62,16 @@ def check_cases(cases: Sequence[Mapping[str, Setting]], file: GainFile) -> list[
                     f"{case[name].where}: {name} is {value}, but the file of gains has "
                     f"{from_file[name]}. Remove the key"
                 )
-            idle += [name] * (name not in ("users_per_cell", "prbs"))
+            if name not in ("users_per_cell", "prbs"):
+                idle.append(name)
     notices = list(file.notices)
     if idle:
         names = ", ".join(dict.fromkeys(idle))
         notices.append(f"The gains come from a file, so {names} cannot affect them.")
     prbs, fading = (first.get(name, DEFAULTS[name]) for name in _ON_TOP[:2])
     if file.is_map:
-        counts, mean = file.map.counts, " (mean over PRBs)" * (file.layout.sizes["prb"] > 1)
+        counts = file.map.counts
+        mean = " (mean over PRBs)" if file.layout.sizes["prb"] > 1 else ""
         notices.append(
             f"{file.source.path.name} has no drops, so it is a map of large-scale gains{mean}: "
             f"each drop "

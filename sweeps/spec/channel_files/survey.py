@@ -1,4 +1,7 @@
-"""What one pass over a file's gains shows: what is missing, and what is legal but implausible."""
+"""What one pass over a file's gains shows: what is missing, and what is legal but implausible.
+
+`gains` makes that pass.
+"""
 
 from collections.abc import Iterator
 

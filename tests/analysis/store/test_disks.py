@@ -143,7 +143,7 @@ def test_shards_written_side_by_side_are_all_kept_and_a_failure_is_told(
     told = nullcontext() if full_at is None else pytest.raises(OSError, match="No space left")
     with told, writing(path, folder.manifest, "the test") as writer:
         for drop in range(30):
-            piece = shards.Piece(point, range(drop, drop + 1), {"load_prbs": np.array([drop])})
+            piece = shards.Rows(point, range(drop, drop + 1), {"load_prbs": np.array([drop])})
             added.append(drop)
             writer.add_encoded(shards.encode([piece], variables, vars(folder.manifest)))
     stored = open_results(path)["load_prbs"].dropna("drop").values.tolist()

@@ -11,7 +11,8 @@ from ofdma import Scenario, run_drop, simulate, solve
 from ofdma.allocators.mwdg import counted_sets
 from ofdma.network import hub
 from ofdma.network.base_station import BaseStations
-from ofdma.network.batch import Batch, Job, Plan
+from ofdma.network.batch import Batch, Job
+from ofdma.network.plan import Plan
 from ofdma.simulation import run_fused
 
 # From an independent prototype: dropped users and PRBs per user at uniform power, each with its

@@ -1,11 +1,15 @@
+import fcntl
 import os
 import subprocess
 import sys
 import tempfile
+from types import SimpleNamespace
 
+import numba
+import numpy as np
 import pytest
 
-from ofdma.numerics import compiled
+from ofdma.numerics import compiled, kernel_cache, numba_internals
 from ofdma.version import source_hash
 
 
@@ -14,12 +18,13 @@ def test_the_cache_moves_on_from_folders_that_cannot_be_written(tmp_path, monkey
     monkeypatch.delenv("NUMBA_CACHE_DIR", raising=False)
     monkeypatch.setenv("XDG_CACHE_HOME", str(blocked))
     monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
-    folder = compiled.cache_folder.__wrapped__()
-    assert (folder.parents[1], folder.name) == (tmp_path, source_hash())
+    folder = kernel_cache.folder_for.__wrapped__("a processor")
+    assert folder.parents[1] == tmp_path
+    assert folder.name.startswith(source_hash())
 
     monkeypatch.setattr(tempfile, "tempdir", str(blocked))
-    monkeypatch.setattr(compiled, "cache_folder", compiled.cache_folder.__wrapped__)
-    assert compiled.cache_folder() is None
+    monkeypatch.setattr(kernel_cache, "folder_for", kernel_cache.folder_for.__wrapped__)
+    assert kernel_cache.folder_for("a processor") is None
     assert compiled.kernel(lambda x: x + 1)(1) == 2
 
 
@@ -46,3 +51,59 @@ def test_kernels_run_whatever_is_wrong_with_their_cache(tmp_path, fault):
         subprocess.check_call([sys.executable, "-c", script], env=env)
         next(tmp_path.rglob("*.nbi" if fault == "empty index" else "*.nbc")).write_bytes(b"")
     assert subprocess.check_output([sys.executable, "-Bc", script], env=env) == b"[20.]\n"
+
+
+DECIBELS = "import numpy, ofdma.radio.rates as r; print(r.decibels(numpy.ones(1) * 100).round(9))"
+
+
+def decibels_with(cache, prelude="pass", **variables):
+    env = os.environ | {"NUMBA_CACHE_DIR": str(cache)} | variables
+    command = [sys.executable, "-c", f"{prelude}; {DECIBELS}"]
+    return subprocess.check_output(command, env=env, timeout=100)
+
+
+def test_unlike_processors_share_no_file_of_the_cache(tmp_path):
+    decibels_with(tmp_path)
+    (first,) = tmp_path.glob("ofdma-sweep/*")
+    before = {path: path.read_bytes() for path in first.rglob("*.nb?")}
+    assert decibels_with(tmp_path, NUMBA_CPU_NAME="generic", NUMBA_CPU_FEATURES="") == b"[20.]\n"
+    assert len(list(tmp_path.glob("ofdma-sweep/*"))) == 2
+    assert {path: path.read_bytes() for path in first.rglob("*.nb?")} == before
+
+
+def test_a_lock_that_is_never_released_holds_nobody_for_ever(tmp_path):
+    decibels_with(tmp_path)
+    cache = "import ofdma.numerics.kernel_cache as c"
+    with next(tmp_path.rglob("*.lock")).open() as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)
+        assert decibels_with(tmp_path, f"{cache}; del c.CompileLock.try_to_take") == b"[20.]\n"
+        next(tmp_path.rglob("*.nbi")).unlink()
+        assert decibels_with(tmp_path, f"{cache}; c._SILENCE_S = 0.3") == b"[20.]\n"
+
+
+def test_a_numba_that_lacks_what_we_rely_on_is_refused_in_one_line():
+    numba_internals.check(numba)
+    later = SimpleNamespace(__version__="9.9", core=numba.core, config=SimpleNamespace())
+    with pytest.raises(ImportError, match=r"^numba 9\.9 has no config\.CACHE_DIR, [^\n]*$"):
+        numba_internals.check(later)
+
+
+def test_steps_are_inlined_and_kernels_neither_count_references_nor_unroll():
+    @compiled.step
+    def first_of(row):
+        return row[0]
+
+    @compiled.routine
+    def total(rows):
+        result = 0.0
+        for k in range(len(rows)):
+            result += first_of(rows[k])
+        return result
+
+    assert total(np.arange(6.0).reshape(3, 2)) == 6
+    (code,) = total.dispatcher.inspect_llvm().values()
+    body = next(part for part in code.split("\ndefine ")[1:] if "cpython" not in part[:200])
+    body = body.partition("\n}")[0]
+    assert "first_of" not in body
+    assert "NRT_" not in body
+    assert body.count("fadd") == 1

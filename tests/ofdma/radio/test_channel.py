@@ -3,16 +3,18 @@ import pytest
 from scipy import integrate, stats
 
 from ofdma import Scenario, run_drop, simulate, solve
+from ofdma.radio.antennas import pattern_db
 from ofdma.radio.channel import Channel
-from ofdma.radio.placement import path_loss_db, pattern_db
+from ofdma.radio.log_distance import path_loss_db
 from ofdma.radio.sites import adjacent_cells, site_images
 
 
 def draw(drops, **values):
     """Mean gain in dB [drop, cell, user, source], positions, and distances."""
     scenario = Scenario(fading="none", prbs=2, max_prbs=1, **values)
-    gain, _, _, place, _ = Channel(scenario, 1, range(scenario.cells), drops).draw(range(drops))
-    return scenario, 10 * np.log10(gain[..., 0].astype(float)), place[..., :2], place[..., 2]
+    drawn = Channel(scenario, 1, range(scenario.cells), drops).draw(range(drops))
+    gain_db = 10 * np.log10(drawn.gain[..., 0].astype(float))
+    return scenario, gain_db, drawn.position_m, drawn.distance_m
 
 
 def plain_gain_db(scenario, position):

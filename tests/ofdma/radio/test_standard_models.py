@@ -8,10 +8,10 @@ import pytest
 from scipy import stats
 
 from ofdma import Scenario, run_drop, simulate
-from ofdma.applicability import notes
 from ofdma.radio import tr38901
 from ofdma.radio.channel import Channel
 from ofdma.radio.link_curves import on_curve
+from ofdma.scenario.applicability import notes
 from sweeps.spec.study import load_study
 
 DATA, EXAMPLES = Path(__file__).parent / "data", Path(__file__).parents[3] / "examples"

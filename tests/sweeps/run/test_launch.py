@@ -180,11 +180,11 @@ def test_many_small_points_share_a_batch_and_every_drop_is_dealt_once():
     batcher = batches.Batcher(
         study, {point: [range(2), range(5, 10)] for point in study.points}, "cells"
     )
-    tasks = list(iter(lambda: batcher.next_task(1), None))
+    tasks = list(iter(lambda: batcher.next_batch(1), None))
     dealt = [
         (p, drop)
         for t in tasks
-        for family, drops in t.parts
+        for family, drops in t.jobs
         for p in family.points
         for drop in drops
     ]
@@ -199,7 +199,7 @@ def test_batches_settle_at_the_length_asked_for_and_grow_with_the_workers(slots,
     study = load_study({"drops": 10**9})
     batcher = batches.Batcher(study, dict.fromkeys(study.points, (range(10**9),)), "fused")
     for _ in range(6):
-        task = batcher.next_task(slots)
+        task = batcher.next_batch(slots)
         batcher.learn(task, task.drops / 2000 * 0.7, "direct")
     assert task.drops == pytest.approx(size, abs=2)
 

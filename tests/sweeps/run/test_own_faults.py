@@ -121,8 +121,8 @@ def test_batches_shrink_only_while_that_helps(rings, fixed_s, per_drop_s, most_s
     Path("own.py").write_text("def f(cell): return cell.power_w")
     study = load_study({"drops": 3000, "parameters": {"power": "own:f", "rings": rings}})
     batcher, times = Batcher(study, dict.fromkeys(study.points, (range(3000),)), "fused"), []
-    while task := batcher.next_task(1):
-        times.append(fixed_s * len(task.parts) + per_drop_s * task.drops)
+    while task := batcher.next_batch(1):
+        times.append(fixed_s * len(task.jobs) + per_drop_s * task.drops)
         batcher.learn(task, times[-1], "direct")
     assert sum(times) <= most_s
     assert max(times) <= longest_s

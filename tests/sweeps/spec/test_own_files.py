@@ -14,7 +14,8 @@ import numpy as np
 import pytest
 
 from analysis import merge
-from cluster.bundle import FilesWantedError
+from cluster.own_code import Loadable
+from cluster.own_code.bundle import FilesWantedError
 from ofdma import Scenario, simulate
 from ofdma.errors import OwnCodeError
 from ofdma.simulation import run_fused
@@ -98,7 +99,6 @@ def test_ordinary_python_runs_and_its_copy_outlives_the_study(study, tmp_path, c
     assert dropped("s.yaml", engine=engine) == pytest.approx(WORST)
     shutil.move("results/s", tmp_path / "moved")
     os.chdir(tmp_path)
-    os.environ.pop("OWN_SIGN")
     for folder in (study, tmp_path / "common"):
         shutil.rmtree(folder)
     assert "matches the stored" in cli("inspect", "moved", "--drop", 3).stdout
@@ -129,7 +129,7 @@ def test_a_file_that_cannot_be_foreseen_is_named_under_files(study):
     def elsewhere(spec):
         ready = load_study(spec)
         batch = ready.batch([((*ready.points.values(),), range(4))])
-        own = {name: replace(bundle, inode=-1) for name, bundle in batch.own.items()}
+        own = {name: Loadable(replace(one.bundle, inode=-1)) for name, one in batch.own.items()}
         return run_fused(replace(batch, own=own))[0][0]["dropped_users"].mean()
 
     with pytest.raises(OwnCodeError, match=r"study/mine.py, line 3.*under `files:`"):
@@ -140,7 +140,7 @@ def test_a_file_that_cannot_be_foreseen_is_named_under_files(study):
 
 
 def test_data_past_the_limit_is_read_in_place_with_a_notice(study, monkeypatch, capsys):
-    monkeypatch.setattr("sweeps.spec.own_code.gathering.MAX_BYTES", 2**20)
+    monkeypatch.setattr("cluster.own_code.own_function.MAX_BYTES", 2**20)
     np.save("w.npy", -np.ones(2**18))
     Path("mine.py").write_text(f"{TOP}W = np.load('w.npy')[0]\n{F} return helper.signed(r, W)")
     assert dropped("s.yaml") == pytest.approx(WORST)

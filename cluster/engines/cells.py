@@ -1,0 +1,103 @@
+"""The `cells` engine: every base station is a Ray actor, and a hub relays their messages.
+
+This is the driver's side, which the pool calls. `actors` has the other.
+"""
+
+import time
+from dataclasses import replace
+from itertools import pairwise
+from typing import Any
+
+import ray
+
+from cluster.engines.actors import BaseStation, Hub
+from cluster.engines.fused import Worker
+from cluster.engines.outcome import Finish, Outcome
+from cluster.runtime import cores
+from cluster.runtime.nodes import pinned
+from cluster.runtime.paused import task_name
+from ofdma.network.batch import Batch
+from ofdma.observer import add_own_metrics
+
+MOST_ACTORS = 19
+"""In a larger network an actor hosts several cells."""
+
+
+def hosted_cells(cells: int) -> list[range]:
+    """The cells of each actor of a team."""
+    actors = min(cells, MOST_ACTORS)
+    bounds = [cells * k // actors for k in range(actors + 1)]
+    return [range(first, stop) for first, stop in pairwise(bounds)]
+
+
+def _observe(batch: Batch, outcome: Outcome) -> Outcome:
+    """Own metrics see a whole drop, which no member of a team does."""
+    start = time.perf_counter()
+    results = add_own_metrics(batch, outcome.results)
+    return outcome._replace(results=results, seconds=outcome.seconds + time.perf_counter() - start)
+
+
+_observer, _quietest_cores = ray.remote(_observe), ray.remote(cores.quietest)
+_base_station, _hub = ray.remote(BaseStation), ray.remote(Hub)
+
+
+class CoreShares:
+    """The cores to which all teams on a node keep, if the launch has fewer CPUs than the node."""
+
+    def __init__(self) -> None:
+        self.cpus: dict[str, int] = {}  # by node; the pool keeps it current
+        self._chosen: dict[tuple[str, int], Any] = {}
+
+    def on(self, node: str) -> Any:
+        """A reference to them. The node itself chooses."""
+        count = self.cpus[node]
+        if (node, count) not in self._chosen:
+            task = pinned(_quietest_cores, node, num_cpus=0, name=task_name("quietest"))
+            self._chosen[node, count] = task.remote(count)
+        return self._chosen[node, count]
+
+
+class Team(Worker):
+    """The actors of one network, dealt out over `nodes`. They start when a batch needs them.
+
+    They reserve no CPU: a round needs all of them at once, however few CPUs there are.
+    """
+
+    def __init__(self, nodes: tuple[str, ...], shares: CoreShares) -> None:
+        super().__init__(nodes)
+        self._shares = shares
+        self._hub: Any = None
+        self._stations: list[Any] = []
+
+    def submit(self, batch: Batch, finish: Finish) -> Any:
+        if any(scenario.central for job in batch.jobs for scenario in job.scenarios):
+            return super().submit(batch, finish)
+        hosted = hosted_cells(batch.cells)
+        self._start_actors(len(hosted))
+        stations = self._stations[: len(hosted)]
+        loaded = [
+            station.load.remote(batch.seen_from(cells), cells)
+            for station, cells in zip(stations, hosted, strict=True)
+        ]
+        outline = replace(batch.seen_from(range(0)), own={})
+        outcome = self._hub.run.remote(outline, stations, *loaded)
+        if not batch.metrics:
+            return outcome
+        options = {"num_cpus": 0, "max_retries": 0, "name": task_name("_observe")}
+        return pinned(_observer, self.nodes[0], **options).remote(batch, outcome)
+
+    def _start_actors(self, stations: int) -> None:
+        if self._hub is None:
+            node, packed = self.nodes[0], len(set(self.nodes)) == 1
+            self._hub = pinned(_hub, node, num_cpus=0).remote(packed)
+            self._hub.keep_to.remote(self._shares.on(node), self._shares.cpus[node])
+        for k in range(len(self._stations), stations):
+            node = self.nodes[k % len(self.nodes)]
+            self._stations.append(pinned(_base_station, node, num_cpus=0).remote())
+            self._stations[k].keep_to.remote(self._shares.on(node))
+
+    def close(self) -> None:
+        if self._hub is not None:
+            for actor in [self._hub, *self._stations]:
+                ray.kill(actor)
+        self._hub, self._stations = None, []

@@ -1,0 +1,301 @@
+"""Keeps every worker or team busy with one batch, and redoes the batches that are lost or stuck.
+
+The launch loop in `sweeps.run.launching` makes one pool, and feeds it.
+"""
+
+import time
+from collections import deque
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, Generic, NamedTuple, Protocol, TypeVar
+
+import ray
+from ray.exceptions import RayError, RayTaskError
+
+from cluster.engines.cells import MOST_ACTORS, CoreShares, Team
+from cluster.engines.fused import Worker
+from cluster.engines.outcome import Finish, Outcome
+from cluster.engines.slots import Slot, cpus_by_node, slots
+from cluster.errors import ClusterError
+from cluster.own_code.bundle import FilesWantedError
+from cluster.own_code.shipping import Shipper
+from cluster.runtime.nodes import Nodes
+from cluster.runtime.paused import PauseWatch
+from ofdma.errors import DropError
+from ofdma.network.batch import Batch
+
+ATTEMPTS = 3
+_TICK_S = 0.1
+_REFRESH_S = 1.0
+_LONGEST_REST_S = 30.0
+_PATIENCE_S = 5.0
+"""A batch is overdue after this, plus four times as long as the recent ones took."""
+
+_TEAM_START_S = 50.0
+"""What a team's first batch may take on top. A team is slow to start, and never waits for a CPU."""
+
+_SEARCH_AFTER_S = 20.0
+"""A batch that takes so long has its nodes searched for paused processes, overdue or not."""
+
+
+class Work(Protocol):
+    """A batch, with whatever its sender wants to remember. `str` names its points and drops."""
+
+    @property
+    def batch(self) -> Batch: ...
+    @property
+    def finish(self) -> Finish: ...
+
+
+W = TypeVar("W", bound=Work)
+
+
+@dataclass(eq=False)
+class _Ticket(Generic[W]):
+    """Follows one batch until it has a result, however often it is sent."""
+
+    work: W
+    failed_at: list[Slot] = field(default_factory=list)
+    overdue_at: list[Slot] = field(default_factory=list)
+
+
+class _Flight(NamedTuple):
+    """A batch that has been sent, and has not come back."""
+
+    slot: Slot
+    ticket: _Ticket[Any]
+    start: float
+
+
+class _Rest(NamedTuple):
+    failures: int  # of the slot, in a row
+    until: float
+
+
+class Pool:
+    """Workers or teams on the ready nodes. `cells` is the size of the largest network.
+
+    `add_files` is told when an own function reads files that did not travel with it. The batch
+    then runs again. An overdue batch is also started on another node, and the first result counts.
+    """
+
+    def __init__(
+        self,
+        engine: str,
+        *,
+        cells: int,
+        workers: int | None,
+        spread: bool,
+        libraries: list[str],
+        notice: Callable[[str], None],
+        add_files: Callable[[str, list[Path]], None],
+    ) -> None:
+        self._uses_teams = engine == "cells"
+        self._slot_size = min(cells, MOST_ACTORS) if self._uses_teams else 1
+        self._cpu_limit, self._spread = workers, spread
+        self._notice, self._add_files = notice, add_files
+        self._shipper, self._pause_watch, self._core_shares = Shipper(), PauseWatch(), CoreShares()
+        self._nodes = Nodes(notice, libraries)
+        self._workers: dict[Slot, Worker] = {}
+        self._slots: list[Slot] = []
+        self._idle: deque[Slot] = deque()
+        self._flights: dict[Any, _Flight] = {}  # by the reference to their outcome
+        self._to_redo: deque[_Ticket[Any]] = deque()
+        self._rests: dict[Slot, _Rest] = {}
+        self._last_overdue: dict[str, float] = {}  # by node
+        self._recent_s: deque[float] = deque(maxlen=8)
+        self._refreshed = -_REFRESH_S
+        self._waiting_for = ""
+        self._warnings: set[str] = set()
+        self._has_more = False
+
+    def run(self, next_work: Callable[[int], W | None]) -> Iterator[tuple[W, Outcome] | None]:
+        """Yields each finished batch, and None several times a second while waiting.
+
+        `next_work` is told how many slots there are, and returns None when it has no more.
+        """
+        self._has_more, self._refreshed = True, -_REFRESH_S
+        while self._to_redo or self._flights or self._has_more:
+            self._refresh()
+            self._feed_idle_slots(next_work)
+            finished = self._finished()
+            if not finished:
+                yield None
+            for reference in finished:
+                if reference in self._flights:  # unless its twin has just landed
+                    yield self._land(reference)
+
+    def close(self) -> None:
+        for reference in self._flights:
+            ray.cancel(reference)
+        for worker in self._workers.values():
+            worker.close()
+
+    def _feed_idle_slots(self, next_work: Callable[[int], W | None]) -> None:
+        if not (self._to_redo or self._has_more):
+            return
+        for _ in range(len(self._idle)):
+            slot = self._idle.popleft()
+            ticket = self._take_redo_for(slot)
+            if ticket is None and self._has_more:
+                work = next_work(len(self._slots))
+                if work is None:
+                    self._has_more = False
+                else:
+                    ticket = _Ticket(work)
+            if ticket is None:
+                self._idle.append(slot)
+            else:
+                self._submit(slot, ticket)
+
+    def _take_redo_for(self, slot: Slot) -> _Ticket[Any] | None:
+        """A batch avoids nodes where it failed: they may be dead and not yet missed."""
+        for ticket in self._to_redo:
+            running_on = [self._flights[one].slot.nodes for one in self._flights_of(ticket)]
+            if slot.nodes in running_on:
+                continue
+            suspects = {failed.nodes for failed in ticket.failed_at}
+            if slot.nodes not in suspects or all(one.nodes in suspects for one in self._slots):
+                self._to_redo.remove(ticket)
+                return ticket
+        return None
+
+    def _submit(self, slot: Slot, ticket: _Ticket[Any]) -> None:
+        if slot not in self._workers:
+            if self._uses_teams:
+                self._workers[slot] = Team(slot.nodes, self._core_shares)
+            else:
+                self._workers[slot] = Worker(slot.nodes)
+        batch = self._shipper.replace_code_with_refs(ticket.work.batch)
+        reference = self._workers[slot].submit(batch, ticket.work.finish)
+        self._flights[reference] = _Flight(slot, ticket, time.monotonic())
+
+    def _finished(self) -> list[Any]:
+        """Waiting costs in proportion to the batches in flight, so many are collected at once."""
+        references = list(self._flights)
+        if not references:
+            time.sleep(_TICK_S / 4)
+            return []
+        ready, _ = ray.wait(references, timeout=_TICK_S)
+        if ready and len(references) > 8:
+            ready, _ = ray.wait(references, num_returns=len(references), timeout=0.01)
+        return list(ready)
+
+    def _land(self, reference: Any) -> tuple[Any, Outcome] | None:
+        slot, ticket, start = self._flights.pop(reference)
+        try:
+            outcome = ray.get(reference)
+        except RayError as error:
+            self._note_failure(slot, ticket, error)
+            if ticket not in self._to_redo and not self._flights_of(ticket):
+                self._to_redo.append(ticket)
+            return None
+        self._recent_s.append(time.monotonic() - start)
+        self._rests.pop(slot, None)
+        self._idle.append(slot)
+        if ticket.overdue_at:
+            if ticket in self._to_redo:
+                self._to_redo.remove(ticket)
+            for twin in self._flights_of(ticket):
+                ray.cancel(twin)
+                self._retire(self._flights.pop(twin).slot)
+        for warning in set(outcome.warnings) - self._warnings:
+            self._warnings.add(warning)
+            self._notice(warning)
+        return ticket.work, outcome
+
+    def _flights_of(self, ticket: _Ticket[Any]) -> list[Any]:
+        return [key for key, flight in self._flights.items() if flight.ticket is ticket]
+
+    def _refresh(self) -> None:
+        """About once a second: follow the nodes, and look after the batches that are late."""
+        if self._slots and time.monotonic() < self._refreshed + _REFRESH_S:
+            return
+        self._refreshed = time.monotonic()
+        self._nodes.refresh()
+        overdue = self._note_overdue()
+        self._search_for_pauses(overdue)
+        self._plan_slots()
+        self._explain_wait(overdue)
+
+    def _note_overdue(self) -> list[_Flight]:
+        now = time.monotonic()
+        allowed_s = _PATIENCE_S + 4 * max(self._recent_s, default=0.0)
+        if self._uses_teams and not self._recent_s:
+            allowed_s += _TEAM_START_S
+        overdue = [flight for flight in self._flights.values() if now > flight.start + allowed_s]
+        for slot, ticket, _ in overdue:
+            if slot not in ticket.overdue_at:
+                ticket.overdue_at.append(slot)
+                self._last_overdue[slot.nodes[0]] = now
+                if ticket not in self._to_redo:
+                    self._to_redo.append(ticket)
+        return overdue
+
+    def _search_for_pauses(self, overdue: list[_Flight]) -> None:
+        long_ago = time.monotonic() - _SEARCH_AFTER_S
+        late = [flight for flight in self._flights.values() if flight.start < long_ago]
+        if self._recent_s:  # a first batch may be compiling, and a search would slow that
+            late += overdue
+        nodes = {node for flight in late for node in flight.slot.nodes}
+        self._pause_watch.search(nodes & self._nodes.ready.keys())
+        for node, pid in self._pause_watch.ended():
+            self._notice(f"{self._nodes.names[node]} had a paused worker ({pid}), which was ended.")
+
+    def _plan_slots(self) -> None:
+        """Under a limit of CPUs, the nodes where a batch was overdue are the last to be used."""
+        order = sorted(self._nodes.ready, key=lambda node: self._last_overdue.get(node, 0.0))
+        cpus = {node: self._nodes.ready[node] for node in order}
+        self._slots = slots(cpus, self._cpu_limit, self._slot_size, self._spread)
+        if self._uses_teams:
+            self._core_shares.cpus = cpus_by_node(cpus, self._cpu_limit, self._spread)
+        busy = {flight.slot for flight in self._flights.values()}
+        for slot in self._workers.keys() - busy - set(self._slots):
+            self._workers.pop(slot).close()
+        resting = {slot for slot, rest in self._rests.items() if rest.until > time.monotonic()}
+        self._idle = deque(slot for slot in self._slots if slot not in busy and slot not in resting)
+
+    def _explain_wait(self, overdue: list[_Flight]) -> None:
+        waiting_for = ""
+        if not self._slots and not self._nodes.checking:
+            waiting_for = "No node has a CPU to offer; waiting for one to join."
+        elif overdue and len(overdue) == len(self._flights):
+            waiting_for = self._nodes.explain_wait({flight.slot.nodes[0] for flight in overdue})
+        if waiting_for and waiting_for != self._waiting_for:
+            self._notice(waiting_for)
+        self._waiting_for = waiting_for
+
+    def _retire(self, slot: Slot) -> None:
+        """End a slot's actors, and let it rest the longer the more often it has failed."""
+        if worker := self._workers.pop(slot, None):
+            worker.close()
+        failures = self._rests[slot].failures if slot in self._rests else 0
+        rest_s = min(_LONGEST_REST_S, 2.0 * failures**2)
+        self._rests[slot] = _Rest(failures + 1, time.monotonic() + rest_s)
+        self._refreshed = -_REFRESH_S
+
+    def _note_failure(self, slot: Slot, ticket: _Ticket[W], error: RayError) -> None:
+        """Raises ClusterError if another try cannot help."""
+        cause: BaseException = error
+        while isinstance(cause, RayTaskError):
+            cause = cause.cause
+        if isinstance(cause, FilesWantedError):
+            self._add_files(*cause.args)
+            self._retire(slot)
+            del self._rests[slot]
+            return
+        if isinstance(cause, DropError):
+            raise ClusterError(f"{cause}. It was running {ticket.work}") from None
+        self._retire(slot)
+        self._refresh()
+        ticket.failed_at.append(slot)
+        # Failures on nodes that have left since were not the batch's fault.
+        counted = [one for one in ticket.failed_at if set(one.nodes) <= self._nodes.ready.keys()]
+        if len(counted) >= ATTEMPTS:
+            first_line = str(cause).strip().partition("\n")[0]
+            raise ClusterError(
+                f"{ticket.work} failed {ATTEMPTS} times; the last time with "
+                f"{type(cause).__name__}: {first_line}"
+            )
+        self._notice(f"A batch was lost and is redone ({type(cause).__name__}).")

@@ -1,0 +1,31 @@
+"""What a study can vary: `Scenario`, its parameters, and the rules between them.
+
+- `parameters` declares them by topic, and `model` joins the topics into the flat `Scenario`.
+- `rules` refuses values that do not fit together, and `applicability` names those with no effect.
+- `algorithms` and `function_names` say what `allocator` and `power` can name.
+- `site_table` and `parameter_tables` read the values that are tables, and `limits` bounds sizes.
+"""
+
+from ofdma.scenario.model import (
+    DECLARED,
+    DEFAULTS,
+    ExternalScenario,
+    Scenario,
+    allocation_key,
+    channel_key,
+    dpra_key,
+    names_of,
+)
+from ofdma.scenario.rules import UndefinedCombinationError
+
+__all__ = [
+    "DECLARED",
+    "DEFAULTS",
+    "ExternalScenario",
+    "Scenario",
+    "UndefinedCombinationError",
+    "allocation_key",
+    "channel_key",
+    "dpra_key",
+    "names_of",
+]

@@ -1,0 +1,63 @@
+"""The names of the built-in allocators and power schemes, and where each lives.
+
+`Scenario` checks names against this, and the network looks them up.
+"""
+
+import difflib
+from collections.abc import Collection
+from typing import NamedTuple
+
+from ofdma.scenario.function_names import Named, is_name, named
+
+
+class Entry(NamedTuple):
+    """Where an allocator lives, as module:function in ofdma.allocators, and what it needs."""
+
+    path: str
+    lists_sets: bool = False
+    central: bool = False
+    compiled: bool = True
+    scheme: str = ""  # for one that also sets the powers: its name in SCHEMES, in place of a path
+
+
+ALLOCATORS = {
+    "mwdg": Entry("mwdg.allocator:assign", lists_sets=True),
+    "meg": Entry("greedy:assign_weakest_first"),
+    "rg": Entry("greedy:assign_in_random_order"),
+    "ffr-b": Entry("ffr_b:assign", central=True),
+    "optimal": Entry("optimal:assign", lists_sets=True, compiled=False),
+    "match": Entry("match:assign"),
+    "joint": Entry("", scheme="joint"),
+}
+
+
+SCHEMES = {
+    "uniform": "power.uniform:Uniform",
+    "dpra": "power.dpra:Dpra",
+    "paper": "power.paper_ipp:PaperIpp",
+    "protected": "power.protected_ipp:ProtectedIpp",
+    "joint": "power.joint:Joint",
+    "own": "own.scheme:OwnScheme",
+}
+"""As module:class in ofdma. The hub imports a scheme when a batch first needs it."""
+
+
+POWERS = ("dpra", "uniform")
+
+
+def canonical_name(name: object, known: Collection[str] = ALLOCATORS) -> str:
+    """A built-in name in lower case, or a user's module:function as given."""
+    if isinstance(name, Named):
+        return name
+    if callable(name):
+        return named(name)
+    text = str(name).strip()
+    if is_name(text):
+        return text
+    if (plain := text.lower().replace("_", "-")) in known:
+        return plain
+    close = difflib.get_close_matches(plain, known, n=1)
+    raise ValueError(
+        f"it must be one of {', '.join(known)}, or your own as module:function (no .py)"
+        + (f"; did you mean `{close[0]}`?" if close else "")
+    )

@@ -1,0 +1,111 @@
+"""All topics of parameters side by side, with the properties that need more than one topic.
+
+`Scenario` adds the checks to this, and `rules` checks it.
+"""
+
+from ofdma.scenario import limits
+from ofdma.scenario.algorithms import ALLOCATORS
+from ofdma.scenario.parameters.allocation import Allocation
+from ofdma.scenario.parameters.link_budget import LinkBudget
+from ofdma.scenario.parameters.multipath import Multipath
+from ofdma.scenario.parameters.network import Network
+from ofdma.scenario.parameters.path_loss import PathLoss
+from ofdma.scenario.parameters.power_control import PowerControl
+from ofdma.scenario.parameters.sites import Sites
+from ofdma.scenario.parameters.tr38901 import Tr38901
+
+
+# pydantic lists the parameters of the last base first.
+class AllTopics(PowerControl, Allocation, LinkBudget, Multipath, Tr38901, Sites, PathLoss, Network):
+    # The size of the network.
+
+    @property
+    def cells(self) -> int:
+        return len(self.site_table.rows) if self.sites else self.grid_cells
+
+    @property
+    def has_grid(self) -> bool:
+        """Whether the cells are the hexagonal grid's."""
+        return not self.sites
+
+    @property
+    def typical_users(self) -> int:
+        """The most users that any cell is asked to have, and at least 1."""
+        counts = self.user_counts(self.cells) if self.users_by_cell else [self.users_per_cell]
+        return max(1, *counts)
+
+    @property
+    def most_users(self) -> int:
+        """The length of the user axis: the users of the fullest cell, and at least 1."""
+        users = self.typical_users
+        if self.association != "best-server":
+            return users
+        room = min(self.cells * self.users_per_cell, limits.MAX_USERS)
+        if self.has_grid:  # the cells' shares are nearly equal, and this room is never used up
+            room = min(room, int(1.5 * users + 8 * users**0.5 + 8))
+        return max(1, room)
+
+    # The radio.
+
+    @property
+    def has_column(self) -> bool:
+        """Whether sectors have the antenna of TR 38.901."""
+        by_default = self.antenna == "auto" and self.propagation != "log-distance"
+        return (by_default or self.antenna == "tr38901") and (self.sectors == 3 or bool(self.sites))
+
+    @property
+    def is_papers_network(self) -> bool:
+        """Whether the grid, antennas, path loss and association are of the paper's kinds."""
+        is_turned = self.sectors == 3 and self.sector_bearing_deg != 30
+        is_other = self.sites or self.has_column or self.association == "best-server"
+        return self.propagation == "log-distance" and not (is_turned or is_other)
+
+    @property
+    def has_multipath(self) -> bool:
+        """Whether fading is more than Rayleigh's, independent between PRBs."""
+        is_stated = self.delay_spread_ns != "none" or self.rician_k_db != "none"
+        return self.fading == "tr38901" or is_stated
+
+    @property
+    def is_stale(self) -> bool:
+        """Whether users are judged on other fading than the cells plan with."""
+        return self.csi_correlation != 1 and self.fading != "none"
+
+    @property
+    def power_scale(self) -> list[float]:
+        """By cell: its budget over `tx_power_dbm`."""
+        if not self.sites:
+            return [1.0] * self.cells
+        stated = (row.power_dbm for row in self.site_table.rows)
+        return [1.0 if dbm is None else 10 ** ((dbm - self.tx_power_dbm) / 10) for dbm in stated]
+
+    @property
+    def prb_khz(self) -> float:
+        return 1e3 * self.bandwidth_mhz / self.prbs
+
+    @property
+    def uniform_power_w(self) -> float:
+        """A PRB's even share of `tx_power_dbm`."""
+        return 10 ** (self.tx_power_dbm / 10 - 3) / self.prbs
+
+    @property
+    def noise_w(self) -> float:
+        """Noise power on one PRB."""
+        return 10 ** ((self.noise_figure_db - 174) / 10) * self.prb_khz
+
+    # The algorithms.
+
+    @property
+    def own_functions(self) -> list[str]:
+        return [name for name in (self.allocator, self.power) if ":" in name]
+
+    @property
+    def stages(self) -> tuple[str, ...]:
+        """The power schemes that a drop goes through, by their names in `SCHEMES`."""
+        if self.sets_own_powers:
+            return (ALLOCATORS[self.allocator].scheme,)
+        if self.power == "uniform":
+            return ("uniform",)
+        control = "own" if self.has_own_power else self.power
+        later_rounds = [self.ipp_mode] * (self.ipp_rounds - 1)
+        return ("uniform", control, *later_rounds)

@@ -1,0 +1,39 @@
+"""The parameters that turn gains into rates, and the rates that users ask for."""
+
+from typing import Annotated, Literal
+
+from pydantic import BeforeValidator
+
+from ofdma.scenario import parameter_tables
+from ofdma.scenario.parameters.declaring import (
+    ANY_CASE,
+    Parameters,
+    Real,
+    declare,
+    declare_radio,
+)
+
+
+class LinkBudget(Parameters):
+    # fmt: off
+    bandwidth_mhz: Annotated[Real, declare(
+        "allocation", "MHz", "width of the band", ge=0.001, le=2000)] = 5.0
+    tx_power_dbm: Annotated[Real, declare(
+        "allocation", "dBm", "power budget of a cell", ge=-100, le=100)] = 43.0
+    noise_figure_db: Annotated[Real, declare(
+        "allocation", "dB", "noise above -174 dBm/Hz", ge=0, le=100)] = 0.0
+    target_rate_kbps: Annotated[Real, declare(
+        "allocation", "kbit/s", "target rate of a user", ge=0.1)] = 768.0
+    rate_mix_kbps: Annotated[str, BeforeValidator(parameter_tables.rate_shares), declare(
+        "allocation", "kbit/s", "a mix of target rates, as {rate: share of users}")] = ""
+    link: Annotated[Literal["shannon", "tr36942", "cqi"], ANY_CASE, declare_radio(
+        "allocation", "", "the curve from SINR to rate")] = "shannon"
+    sinr_margin_db: Annotated[Real, declare_radio(
+        "allocation", "dB", "by how much cells lower the SINR that they plan with",
+        ge=-30, le=60)] = 0.0
+    # fmt: on
+
+    @property
+    def margin(self) -> float:
+        """`sinr_margin_db` as a factor."""
+        return 10 ** (self.sinr_margin_db / 10)
