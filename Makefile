@@ -27,7 +27,7 @@ lint: .venv/has-lint
 # The pages keep their places, so that the same links work here and in the repository.
 docs: .venv/has-docs
 	rm -rf build/pages && mkdir -p build/pages
-	cp -r README.md CITATION.cff ray_config.yaml docs examples build/pages
+	cp -r README.md CONTRIBUTING.md CITATION.cff ray_config.yaml docs examples build/pages
 	mkdir build/pages/sweeps && cp -r sweeps/specs build/pages/sweeps
 	$(BIN)/mkdocs build --strict --config-file docs/mkdocs.yml
 

@@ -34,4 +34,5 @@ nav:
   - docs/paper.md
   - docs/performance.md
   - docs/architecture.md
+  - CONTRIBUTING.md
   - docs/api.md

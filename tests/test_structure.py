@@ -29,12 +29,12 @@ def imports_of(package):
     ("package", "allowed"),
     [
         ("ofdma", "numpy numba llvmlite scipy networkx openpyxl pydantic sweeps"),
-        ("cluster", "ofdma ray numpy psutil cloudpickle"),
+        ("cluster", "ofdma ray numpy psutil cloudpickle analysis"),
         ("analysis", "h5py xarray netCDF4 dask scipy matplotlib numpy pandas"),
     ],
 )
 def test_a_package_imports_only_what_its_job_needs(package, allowed):
-    """The two imports of `sweeps` by `ofdma` are declared in pyproject.toml."""
+    """Those of `sweeps` by `ofdma`, and of `analysis` by `cluster`, are few and declared."""
     assert imports_of(package) == set(allowed.split())
 
 

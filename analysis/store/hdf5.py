@@ -64,7 +64,12 @@ def read(path: Path, name: str, index: Any = ()) -> Array:
         stored = file.get(_NOT_A_COORDINATE + name) or file[name]
         if h5py.check_string_dtype(stored.dtype):
             return np.asarray(stored.asstr("utf-8")[index]).astype(str)
-        return np.asarray(stored[index])
+        return np.asarray(stored[index], _native(stored.dtype))
+
+
+def _native(dtype: np.dtype[Any]) -> np.dtype[Any]:
+    """h5py spells the byte order out, of which netCDF4 warns when the values are saved again."""
+    return dtype.newbyteorder("=") if dtype.kind in "fiu" else dtype
 
 
 def read_with_names(path: Path, name: str, dims: Collection[str]) -> tuple[Array, frozenset[str]]:
@@ -89,7 +94,7 @@ def describe(path: Path) -> Description:
                 continue
             dims = [key] if stored.is_scale else [axis[0].name[1:] for axis in stored.dims]
             variables[key.removeprefix(_NOT_A_COORDINATE)] = StoredArray(
-                tuple(dims), stored.shape, stored.dtype, _attrs_of(stored), stored.chunks
+                tuple(dims), stored.shape, _native(stored.dtype), _attrs_of(stored), stored.chunks
             )
         return Description(variables, _attrs_of(file))
 

@@ -13,6 +13,7 @@ from itertools import count
 from pathlib import Path
 from typing import Any
 
+from analysis.digests import agree
 from analysis.errors import ResultsError
 from analysis.store import records, shards
 from analysis.store.durable import PARTIAL, make_folder
@@ -45,9 +46,10 @@ def require_same_allocators(folder: Folder, given: Mapping[str, Mapping[str, Any
         new = given.get(name, old)
         if "files" in old and "files" in new:
             before, now = old["files"], new["files"]
-            changed = [file for file in before if file in now and now[file] != before[file]]
         else:
-            changed = ["its source"] if new["sha256"] != old["sha256"] else []
+            before, now = {"its source": old["sha256"]}, {"its source": new["sha256"]}
+        shared = [file for file in before if file in now]
+        changed = [file for file in shared if not agree(before[file], now[file], name, file)]
         if changed:
             raise ResultsError(
                 f"{name} has changed since the results in {folder.path}: {', '.join(changed)} "

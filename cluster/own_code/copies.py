@@ -14,7 +14,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from cluster.own_code import privacy
+from analysis.digests import agree, salted
 from cluster.own_code.bundle import Bundle, File, digest_of
 from ofdma.errors import OwnCodeError
 
@@ -45,7 +45,7 @@ def _index(bundle: Bundle, base: Path) -> dict[str, Any]:
         if file.is_kept:
             kept[way] = digest
         elif file.private:
-            withheld[way] = {"digest": privacy.salted(digest, bundle.name, way), "used": file.used}
+            withheld[way] = {"digest": salted(digest, bundle.name, way), "used": file.used}
         else:
             withheld[way] = {"digest": digest, "used": False}
     return {
@@ -69,7 +69,7 @@ def _index(bundle: Bundle, base: Path) -> dict[str, Any]:
 
 
 def _digest_of_value(value: str, function: str, variable: str) -> str:
-    return privacy.salted(hashlib.sha256(os.fsencode(value)).hexdigest(), function, variable)
+    return salted(hashlib.sha256(os.fsencode(value)).hexdigest(), function, variable)
 
 
 def _user() -> str:
@@ -177,7 +177,7 @@ def _present_files(
                 found[way] = path.read_bytes()
                 break
         if way in found:
-            if not privacy.matches(about["digest"], digest_of(original, found[way]), function, way):
+            if not agree(about["digest"], digest_of(original, found[way]), function, way):
                 notice(f"Warning: {from_folder} differs from the file that {function} ran with.")
         elif about["used"]:
             notice(

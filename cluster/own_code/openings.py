@@ -1,6 +1,6 @@
 """Seeing which files a C library opens, which Python's audit hook cannot. `gathering` calls this.
 
-It needs Linux's inotify. Elsewhere no opening is seen, and the user lists such files under `files:`.
+It needs Linux's inotify. Elsewhere none is seen, and the user lists such files under `files:`.
 """
 
 import ctypes

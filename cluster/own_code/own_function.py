@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+from analysis.digests import agree, salted
 from cluster.own_code import privacy
 from cluster.own_code.bundle import MAX_BYTES, Bundle, File
 from cluster.own_code.copies import copy_of
@@ -25,7 +26,6 @@ class OwnFunction:
     signature: Signature = field(default_factory=lambda: Signature({}))
     libraries: list[str] = field(default_factory=list)
     notices: list[str] = field(default_factory=list)
-    earlier: Mapping[str, Any] = field(default_factory=dict)  # its record in the results folder
 
     def add(self, paths: Iterable[Path], *, used: bool, needed: bool = False) -> None:
         """Put files into the bundle, as far as there is room."""
@@ -57,9 +57,12 @@ class OwnFunction:
 
     def recall(self, earlier: Mapping[str, Any]) -> None:
         """Take on what an earlier launch's record knows of this function."""
-        self.earlier, folder = earlier, self.bundle.folder
+        folder = self.bundle.folder
         paths = [Path(os.path.normpath(folder / way)) for way in earlier.get("files", ())]
         self.add([path for path in paths if path.is_file()], used=True)
+        for digest in self.source_digests:
+            if agree(digest, earlier["sha256"], self.bundle.name, "its source"):
+                self.source_digests = [digest]
 
     def take_notices(self) -> list[str]:
         notices, self.notices = list(dict.fromkeys(self.notices)), []
@@ -71,23 +74,16 @@ class OwnFunction:
         for path, file in bundle.files.items():
             if file.used:
                 way = os.path.relpath(path, bundle.folder)
-                earlier = self.earlier.get("files", {}).get(way, "")
-                files[way] = self._as_recorded([bundle.digests[path]], way, file.private, earlier)
+                files[way] = self._as_recorded(bundle.digests[path], way, file.private)
         if self.fingerprint:
             files["its definition (Python {}.{})".format(*sys.version_info)] = self.fingerprint
         private = any(file.private for path, file in bundle.files.items() if path.suffix == ".py")
-        earlier = self.earlier.get("sha256", "")
         return {
-            "sha256": self._as_recorded(self.source_digests, "source", private, earlier),
+            "sha256": self._as_recorded(self.source_digests[0], "its source", private),
             "folder": str(bundle.folder),
             "files": files,
             "copy": copy_of(bundle).name,
         }
 
-    def _as_recorded(self, digests: list[str], name: str, private: bool, earlier: str) -> str:
-        """The earlier digest if it still holds, whatever its form. Otherwise the first of ours."""
-        if any(privacy.matches(earlier, one, self.bundle.name, name) for one in digests):
-            return earlier
-        if private:
-            return privacy.salted(digests[0], self.bundle.name, name)
-        return digests[0]
+    def _as_recorded(self, digest: str, name: str, private: bool) -> str:
+        return salted(digest, self.bundle.name, name) if private else digest

@@ -70,8 +70,8 @@ class PauseWatch:
         due = [node for node in nodes if now > self._searched.get(node, -_REPEAT_S) + _REPEAT_S]
         if not due:
             return
-        ours = actors(job_id=ray.get_runtime_context().job_id).values()
-        living = [actor for actor in ours if actor["State"] != "DEAD"]
+        job = ray.JobID.from_hex(ray.get_runtime_context().get_job_id())
+        living = [actor for actor in actors(job_id=job).values() if actor["State"] != "DEAD"]
         for node in due:
             self._searched[node] = now
             pids = {actor["Pid"] for actor in living if actor["Address"]["NodeID"] == node}
