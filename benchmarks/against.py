@@ -19,6 +19,9 @@ WORK: dict[str, tuple[int, dict[str, Any]]] = {
     "the default drop": (1500, {}),
     "M = 3": (400, {"max_prbs": 3}),
     "three rounds of protected IPP": (500, {"ipp_rounds": 3}),
+    "UMa on 21 cells": (100, {"propagation": "uma", "sectors": 3, "association": "best-server"}),
+    "`joint`": (100, {"allocator": "joint"}),
+    "FFR-B": (500, {"allocator": "ffr-b", "power": "uniform"}),
     "100 PRBs": (100, {"prbs": 100, "bandwidth_mhz": 20}),
     "273 PRBs, 100 users": (5, {"prbs": 273, "bandwidth_mhz": 100, "users_per_cell": 100}),
 }
@@ -48,7 +51,7 @@ def drops(trees: list[dict[str, str]]) -> None:
             took, digest = worker.stdout.readline().split()
             times.append(float(took))
             bits.add(digest)
-        ratio = median(theirs / ours for ours, theirs in zip(times[::2], times[1::2], strict=True))
+        ratio = median(other / this for this, other in zip(times[::2], times[1::2], strict=True))
         row(name, f"{ratio:.2f} x as fast", "same bits" if len(bits) == 1 else "OTHER BITS")
     for worker in workers:
         worker.communicate()

@@ -49,6 +49,13 @@ def no_ray_session(shared_ray):
 
 
 @pytest.fixture
+def small_teams(monkeypatch):
+    """Three actors host all cells, as 19 do in a large network. Each takes a second to start."""
+    for module in ("cells", "pool"):
+        monkeypatch.setattr(f"cluster.engines.{module}.MOST_ACTORS", 3)
+
+
+@pytest.fixture
 def cli():
     """Runs the command in this process."""
     return lambda *words: CliRunner().invoke(app, list(map(str, words)), catch_exceptions=False)

@@ -46,9 +46,23 @@ def merge(sources: Sequence[str | PathLike[str]], out: str | PathLike[str]) -> N
     if not folders:
         raise ResultsError("there is nothing to merge. Name at least one folder")
     everything = [*folders, Folder(out)] if (out / MANIFEST).exists() else folders
-    for k, folder in enumerate(everything):
-        folders[0].manifest.require_same(folder.manifest, str(folders[0].path), str(folder.path))
-        for earlier in everything[:k]:
+    _require_fit(everything)
+    _warn_of_unlike_solvers(everything)
+    with writing(out, folders[0].manifest, str(folders[0].path)) as writer:
+        writer.set_damaged_aside()
+        for folder in folders:
+            warn_of_damage(folder)
+            _copy_code(folder.path / CODE, writer.folder.path / CODE)
+            _copy_launches(folder, everything, writer)
+            _copy_drops(folder, writer)
+
+
+def _require_fit(folders: list[Folder]) -> None:
+    """Refuse folders of which any two contradict each other."""
+    first = folders[0]
+    for k, folder in enumerate(folders):
+        first.manifest.require_same(folder.manifest, str(first.path), str(folder.path))
+        for earlier in folders[:k]:
             require_same_allocators(earlier, folder.own_allocators())
             require_same_metrics(earlier, folder.variables)
             if unshared := earlier.options() ^ folder.options():
@@ -56,43 +70,15 @@ def merge(sources: Sequence[str | PathLike[str]], out: str | PathLike[str]) -> N
                     f"only one of {earlier.path} and {folder.path} has the option {min(unshared)}"
                 )
             _require_same_behaviour(earlier, folder)
-    versions = {
-        one.versions.get("scipy")
-        for f in everything
-        if f.points_using("optimal")
-        for one in f.launches
-    }
-    if len(versions) > 1:
-        listed = " and ".join(sorted(map(str, versions)))
-        warnings.warn(
-            f"the results of optimal are from SciPy {listed}, and can depend on it", stacklevel=2
-        )
-    trusted = {name: about for one in everything for name, about in one.own_allocators().items()}
-
-    with writing(out, folders[0].manifest, str(folders[0].path)) as writer:
-        writer.set_damaged_aside()
-        for folder in folders:
-            warn_of_damage(folder)
-            _copy_code(folder.path / CODE, writer.folder.path / CODE)
-            for launch in folder.launches:
-                # The latest record wins, so it must not lower a goal or misname a source.
-                goals = [_goal(point, everything) for point in launch.ids]
-                own = {name: trusted.get(name, it) for name, it in launch.allocators.items()}
-                record = replace(launch, drops=goals, allocators=own)
-                if way := launch.channel.get("from_results"):
-                    way = os.path.relpath(folder.path / way, writer.folder.path)
-                    record = replace(record, channel=launch.channel | {"from_results": way})
-                if not any(map(record.asks_the_same, writer.folder.launches[::-1])):
-                    writer.add_launch(record)
-            _copy(folder, writer)
 
 
 def _require_same_behaviour(one: Folder, other: Folder) -> None:
     """Where the copies of an own function differ, the drops that both folders have must agree."""
     other_records = other.own_allocators()
     for name, about in one.own_allocators().items():
-        same = about.get("copy") == other_records.get(name, about).get("copy")
-        for point in [] if same else one.points_using(name):
+        if about.get("copy") == other_records.get(name, about).get("copy"):
+            continue
+        for point in one.points_using(name):
             shared = (spans.overlap(a, b) for a in one.stored(point) for b in other.stored(point))
             drops = next(filter(None, shared), range(0))[:100]
             for variable in ("dropped_users", "load_prbs", "tx_power_w"):
@@ -102,6 +88,30 @@ def _require_same_behaviour(one: Folder, other: Folder) -> None:
                         f"{name} has changed between {one.path} and {other.path}: they have other "
                         f"values of {variable} for the same drops"
                     )
+
+
+def _warn_of_unlike_solvers(folders: list[Folder]) -> None:
+    with_optimal = [folder for folder in folders if folder.points_using("optimal")]
+    versions = {one.versions.get("scipy") for folder in with_optimal for one in folder.launches}
+    if len(versions) > 1:
+        listed = " and ".join(sorted(map(str, versions)))
+        warnings.warn(
+            f"the results of optimal are from SciPy {listed}, and can depend on it", stacklevel=3
+        )
+
+
+def _copy_launches(source: Folder, everything: list[Folder], writer: Writer) -> None:
+    """The latest record wins, so a copied one must not lower a goal or misname a function."""
+    trusted = {name: about for one in everything for name, about in one.own_allocators().items()}
+    for launch in source.launches:
+        goals = [_goal(point, everything) for point in launch.ids]
+        own = {name: trusted.get(name, about) for name, about in launch.allocators.items()}
+        record = replace(launch, drops=goals, allocators=own)
+        if way := launch.channel.get("from_results"):
+            way = os.path.relpath(source.path / way, writer.folder.path)
+            record = replace(record, channel=launch.channel | {"from_results": way})
+        if not any(map(record.asks_the_same, writer.folder.launches[::-1])):
+            writer.add_launch(record)
 
 
 def _copy_code(source: Path, target: Path) -> None:
@@ -115,7 +125,8 @@ def _goal(point: str, folders: list[Folder]) -> int:
     return max(folder.points[point].wanted for folder in folders if point in folder.points)
 
 
-def _copy(source: Folder, writer: Writer) -> None:
+def _copy_drops(source: Folder, writer: Writer) -> None:
+    """Those that the writer's folder lacks, in blocks of bounded size."""
     widest = max((math.prod(source.inner_shape(name)) for name in source.variables), default=1)
     size = max(1, _BLOCK_VALUES // widest)
     missing = defaultdict(list)

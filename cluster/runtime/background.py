@@ -16,7 +16,11 @@ from cluster.errors import ClusterError, HeadLostError
 from cluster.runtime.session import probe
 
 Item = TypeVar("Item")
-_TICK_S, _SILENCE_S, _PROBE_S = 0.1, 3.0, 2.0
+_TICK_S = 0.1
+_SILENCE_S = 3.0
+"""If the generator yields nothing for so long, it may be blocked by a dead head."""
+
+_PROBE_S = 2.0
 _END = object()
 
 
@@ -36,6 +40,7 @@ class Background(Iterator[Item | None]):
         self._thread.start()
 
     def _feed(self, items: Iterator[Item | None]) -> None:
+        """On the other thread: queue the items, and then _END or the error that ended them."""
         try:
             for item in items:
                 self._heard = time.monotonic()
@@ -61,6 +66,7 @@ class Background(Iterator[Item | None]):
         return item  # type: ignore[no-any-return]
 
     def _check_head(self, silence_s: float) -> None:
+        """Raises HeadLostError if the head is gone. It is asked only after so long a silence."""
         if time.monotonic() >= max(self._heard, self._probed) + silence_s:
             try:
                 probe(self._head, _PROBE_S)

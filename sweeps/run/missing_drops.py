@@ -5,6 +5,7 @@ The launch loop and a dry run ask this.
 
 import math
 from collections import defaultdict
+from itertools import product
 
 import numpy as np
 
@@ -26,52 +27,57 @@ class MissingDrops:
     def __init__(self, study: Study, folder: Folder) -> None:
         self._folder, self._ceiling, self._rule = folder, study.drops, study.spec.precision
         # Drops from before a metric was added are computed again.
-        self._needed = [*study.spec.metrics, *([self._rule.metric] if self._rule else [])]
-        first = self._ceiling if self._rule is None else min(self._rule.min_drops, self._ceiling)
-        self._checkpoint = dict.fromkeys(study.points, first)
-        self._seen = dict.fromkeys(study.points if self._rule else (), 0)  # of points still open
-        self._number = {point: k for k, point in enumerate(self._seen)}
-        self._moments = Moments(len(self._seen))
+        self._needed = list(study.spec.metrics)
+        self._checkpoint = dict.fromkeys(study.points, self._ceiling)
+        self._open: dict[str, int] = {}  # the points still to be judged, with the drops seen so far
+        if self._rule is not None:
+            self._needed.append(self._rule.metric)
+            self._checkpoint = dict.fromkeys(study.points, min(self._rule.min_drops, self._ceiling))
+            self._open = dict.fromkeys(study.points, 0)
+        self._number = {point: k for k, point in enumerate(self._open)}
+        self._moments = Moments(len(self._open))
 
     def missing(self) -> dict[str, list[range]]:
         """The drops to run before anything more can be decided."""
-        while reached := [point for point in self._seen if not self._gaps(point)]:
-            self._look_at(reached)
+        while reached := [point for point in self._open if not self._gaps(point)]:
+            assert self._rule is not None
+            self._add_new_drops(reached, self._rule.metric)
+            self._stop_or_go_on(reached, self._rule.half_width)
         return {point: gaps for point in self._checkpoint if (gaps := self._gaps(point))}
 
     def wanted(self) -> dict[str, int]:
         """Each point's last drop count: where it stopped, or else the ceiling."""
-        return self._checkpoint | dict.fromkeys(self._seen, self._ceiling)
+        return self._checkpoint | dict.fromkeys(self._open, self._ceiling)
 
     def left(self, point: str, wanted: int) -> int:
         return sum(map(len, spans.without(range(wanted), self._folder.stored(point, self._needed))))
 
     def _gaps(self, point: str) -> list[range]:
-        return spans.without(
-            range(self._checkpoint[point]), self._folder.stored(point, self._needed)
-        )
+        stored = self._folder.stored(point, self._needed)
+        return spans.without(range(self._checkpoint[point]), stored)
 
-    def _look_at(self, points: list[str]) -> None:
-        assert self._rule is not None
+    def _add_new_drops(self, points: list[str], metric: str) -> None:
+        """Bring the moments up to the checkpoints. Points that need the same drops share reads."""
         alike = defaultdict(list)
         for point in points:
-            alike[range(self._seen[point], self._checkpoint[point])].append(point)
+            alike[range(self._open[point], self._checkpoint[point])].append(point)
         for drops, group in alike.items():
             together = max(1, 16 * _BLOCK // len(drops))
-            for some in (group[k : k + together] for k in range(0, len(group), together)):
-                for first in range(0, len(drops), _BLOCK):
-                    block = self._folder.read(
-                        self._rule.metric, some, drops[first : first + _BLOCK]
-                    )
-                    for point, values in zip(some, block, strict=True):
-                        self._moments.add(np.array([self._number[point]]), values[None])
-        excess = self._moments.half_width() / self._rule.half_width
+            for k, first in product(range(0, len(group), together), range(0, len(drops), _BLOCK)):
+                some = group[k : k + together]
+                block = self._folder.read(metric, some, drops[first : first + _BLOCK])
+                for point, values in zip(some, block, strict=True):
+                    self._moments.add(np.array([self._number[point]]), values[None])
+
+    def _stop_or_go_on(self, points: list[str], wanted_half_width: float) -> None:
+        """Close the points that are precise enough, and give the others their next checkpoint."""
+        excess = self._moments.half_width() / wanted_half_width
         for point in points:
             count, ratio = self._checkpoint[point], float(excess[self._number[point]])
             if ratio <= 1 or count == self._ceiling:
-                del self._seen[point]
+                del self._open[point]
                 continue
             # Aim a little past the predicted count, but distrust a prediction from few drops.
             growth = max(1.05, 1.02 * ratio * ratio) if ratio < 3 else 8.0
-            self._seen[point] = count
+            self._open[point] = count
             self._checkpoint[point] = min(self._ceiling, math.ceil(count * growth))

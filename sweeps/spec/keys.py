@@ -25,8 +25,17 @@ from sweeps.spec.values import MAX_POINTS, Setting
 
 SHIPPED = Path(__file__).parents[1] / "specs"
 DEFAULT_DROPS = 1000
-_OPTIONS = ("seed", "drops", "record")
-_KEYS = (*_OPTIONS, "parameters", "cases", "precision", "channel", "files", "options", "metrics")
+_SINGLE_VALUES = ("seed", "drops", "record")
+_KEYS = (
+    *_SINGLE_VALUES,
+    "parameters",
+    "cases",
+    "precision",
+    "channel",
+    "files",
+    "options",
+    "metrics",
+)
 _RESERVED = (
     *_KEYS,
     *VARIABLES,
@@ -99,14 +108,7 @@ def load(source: Source, assignments: Sequence[Item] | Mapping[str, Any] = ()) -
         if key in DEFAULTS and key != "sites":
             raise item.error(f"{key} is a parameter. Indent it under `parameters:`")
     top = root.fields((*_KEYS, "sites"))
-    overrides: dict[str, Setting] = {}
-    for k, item in enumerate(assignments):
-        if item.key in (earlier.key for earlier in assignments[:k]):
-            raise item.error(f"{item.key} is given twice. For an axis, write {item.key}=a,b")
-        if item.key in _OPTIONS:
-            top[item.key] = item
-        else:
-            overrides[item.key] = parameter(item)
+    overrides = _apply(assignments, top)
     metrics = _metrics(top["metrics"]) if "metrics" in top else {}
     with chdir(folder):  # where a file of sites is
         cases = _cases(root, top, overrides)
@@ -127,6 +129,19 @@ def load(source: Source, assignments: Sequence[Item] | Mapping[str, Any] = ()) -
         functions=python.functions,
         listed_options=list(top["options"].fields()) if "options" in top else [],
     )
+
+
+def _apply(assignments: Sequence[Item], top: dict[str, Item]) -> dict[str, Setting]:
+    """Put seed, drops and record into `top`. Returns the rest, which override every case."""
+    overrides = {}
+    for k, item in enumerate(assignments):
+        if item.key in (earlier.key for earlier in assignments[:k]):
+            raise item.error(f"{item.key} is given twice. For an axis, write {item.key}=a,b")
+        if item.key in _SINGLE_VALUES:
+            top[item.key] = item
+        else:
+            overrides[item.key] = parameter(item)
+    return overrides
 
 
 def _texts(item: Item) -> list[str]:
@@ -155,7 +170,10 @@ def _metrics(item: Item) -> dict[str, Setting]:
             raise entry.error(
                 f"{entry.key} is {entry.text()}, but it must be module:function (no .py)"
             )
-    return {_own_name(it): Setting([it.text()], False, it.where) for it in item.fields().values()}
+    metrics = {}
+    for entry in item.fields().values():
+        metrics[_own_name(entry)] = Setting([entry.text()], is_axis=False, where=entry.where)
+    return metrics
 
 
 def _cases(
@@ -175,7 +193,8 @@ def _cases(
         base["sites"] = values.setting(top["sites"])
     listed = top["cases"].elements() if "cases" in top else []
     cases, points = [], 0
-    for own in map(settings, listed) if listed else [{}]:
+    own_settings = [settings(case) for case in listed] or [{}]  # without `cases` there is one
+    for own in own_settings:
         cases.append(base | own | overrides)
         points += math.prod(len(setting.values) for setting in cases[-1].values())
         if points > MAX_POINTS:

@@ -92,7 +92,8 @@ def test_launch_cluster_as_typed_stays_on_loopback_and_leaves_nothing_behind(
                     end for line in member.net_connections() for end in (line.laddr, line.raddr)
                 ]
                 hosts |= {end.ip for end in ends if end}
-                stations |= {member.pid} if "BaseStation" in "".join(member.cmdline()) else set()
+                if "BaseStation" in "".join(member.cmdline()):
+                    stations.add(member.pid)
         time.sleep(0.2)
     output, errors = process.communicate()
     assert process.returncode == 0, errors

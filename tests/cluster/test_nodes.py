@@ -194,8 +194,9 @@ def test_a_launch_says_what_it_waits_for_and_moves_to_the_node_with_room(
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
     with subprocess.Popen([sys.executable, "-c", HOG, nodes.address], **pipes) as job:
         next(line for line in job.stdout if "holding" in line)
-        words = ["--address", nodes.address, "--engine", "fused", "--drops", 200]
-        process = start("launch", "--out", tmp_path / "out", *words)
+        words = ["--address", nodes.address, "--engine", "fused", "--drops", 400]
+        (tmp_path / "s.yaml").write_text("seed: 1")  # two batches, one for each node
+        process = start("launch", tmp_path / "s.yaml", "--out", tmp_path / "out", *words)
         next(line for line in process.stderr if "where no CPU is free" in line)
         print(file=job.stdin, flush=True)
         assert process.wait(120) == 0

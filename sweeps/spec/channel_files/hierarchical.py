@@ -53,7 +53,7 @@ def _contents_of(path: Path, entries: dict[str, Any], from_matlab: bool) -> Cont
         if problem := _problem_of(key, entry):
             problems[key] = problem
         elif entry.shape and _plain(entry.attrs).get("MATLAB_class") != "char":
-            stored = _Reopened(path.absolute(), name, entry.shape, entry.dtype)
+            stored = _Reopened(path.absolute(), name, entry.shape, entry.dtype, hash(entry.id))
             variables[key] = _variable_of(entry, stored, from_matlab)
     return Contents(variables, from_matlab=from_matlab, unreadable=problems)
 
@@ -65,6 +65,7 @@ class _Reopened(NamedTuple):
     name: str
     shape: tuple[int, ...]
     dtype: Any
+    id: int  # the same under each of an array's names
 
     def __getitem__(self, index: Any) -> Any:
         with open_hdf5(self.path) as file:

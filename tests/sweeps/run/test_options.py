@@ -9,7 +9,7 @@ from analysis import compare, export, merge, open_results, summarize
 from ofdma import Scenario, simulate
 from sweeps import launch
 
-pytestmark = pytest.mark.usefixtures("ray_session")
+pytestmark = pytest.mark.usefixtures("ray_session", "small_teams")
 
 SOURCE = """
 import numpy as np, ofdma

@@ -10,7 +10,7 @@ from analysis import merge
 from ofdma import Scenario, run_drop, simulate
 from sweeps import launch
 
-pytestmark = pytest.mark.usefixtures("ray_session")
+pytestmark = pytest.mark.usefixtures("ray_session", "small_teams")
 EXAMPLES = Path(__file__).parents[3] / "examples"
 
 LIKE_MEG = """

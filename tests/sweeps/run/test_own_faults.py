@@ -76,9 +76,8 @@ def net(cell): return Tensor()
 def test_a_first_launch_warns_of_state_between_drops(engine, capsys):
     Path("own.py").write_text(STATEFUL)
     powers = ["own:on_cell", "own:on_self", "own:pooled"]
-    launch(
-        {"drops": 3, "parameters": SMALL | {"users_per_cell": 30, "power": powers}}, engine=engine
-    )
+    network = SMALL | {"rings": 0, "sectors": 3, "users_per_cell": 30}
+    launch({"drops": 3, "parameters": network | {"power": powers}}, engine=engine)
     warned = [line.split()[1] for line in capsys.readouterr().err.splitlines() if "state" in line]
     assert sorted(warned) == powers[1:]
 

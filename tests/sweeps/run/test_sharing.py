@@ -45,7 +45,7 @@ def study(tmp_path, monkeypatch):
     for name, text in (SECRETS | {"notes.txt": "made-up-5", "mine.py": MINE}).items():
         Path(name).write_text(text)
         Path(name).chmod(0o600 if name in ("solver.lic", "key.txt") else 0o644)
-    Path("s.yaml").write_text("drops: 2\nparameters: {rings: 0, allocator: 'mine:f'}")
+    Path("s.yaml").write_text("drops: 1\nparameters: {rings: 0, allocator: 'mine:f'}")
     return folder
 
 

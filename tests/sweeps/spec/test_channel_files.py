@@ -138,7 +138,7 @@ def test_every_format_and_layout_gives_the_result_of_the_same_gains_drawn(form):
     assert ("large-scale gain" in notices) == (form == "large-scale")
 
 
-@pytest.mark.usefixtures("ray_session")
+@pytest.mark.usefixtures("ray_session", "small_teams")
 @pytest.mark.parametrize("engine", ["fused", "cells"])
 def test_sionnas_layout_gives_each_user_its_strongest_cell(engine, cli):
     h = H.reshape(6, 49, 7, 8)[:, :12].astype(np.complex64)

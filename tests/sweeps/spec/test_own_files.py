@@ -22,7 +22,7 @@ from ofdma.simulation import run_fused
 from sweeps import launch
 from sweeps.spec.study import load_study
 
-pytestmark = pytest.mark.usefixtures("ray_session")
+pytestmark = pytest.mark.usefixtures("ray_session", "small_teams")
 
 BEST, WORST = 30 / 28, 235 / 28
 """Dropped users per cell when each user takes its best free PRB, and its worst."""
@@ -240,12 +240,13 @@ def test_the_global_generators_give_the_same_bits_everywhere(study, monkeypatch,
         f"{TOP}import random\nW = np.random.rand(24)\n"
         f"{F} return helper.pick(r * W * np.random.rand(24) ** random.random())"
     )
-    launch("s.yaml", drops=2, engine="cells")
-    found = launch("s.yaml")["tx_power_w"].values
+    site = {"rings": 0, "sectors": 3}
+    launch("s.yaml", drops=2, set=site, engine="cells")
+    found = launch("s.yaml", set=site)["tx_power_w"].values
     assert "Warning" not in capsys.readouterr().err
     monkeypatch.syspath_prepend(study)
     before = np.random.get_state()  # noqa: NPY002
-    expected = simulate(Scenario(users_per_cell=12, allocator="mine:f"), 4)["tx_power_w"]
+    expected = simulate(Scenario(users_per_cell=12, allocator="mine:f", **site), 4)["tx_power_w"]
     np.testing.assert_array_equal(found, expected)
     np.testing.assert_equal(np.random.get_state(), before)  # noqa: NPY002
 
