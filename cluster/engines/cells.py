@@ -44,13 +44,16 @@ _base_station, _hub = ray.remote(BaseStation), ray.remote(Hub)
 class CoreShares:
     """The cores to which all teams on a node keep, if the launch has fewer CPUs than the node."""
 
-    def __init__(self) -> None:
+    def __init__(self, machine_cores: dict[str, int]) -> None:
+        self._machine_cores = machine_cores
         self.cpus: dict[str, int] = {}  # by node; the pool keeps it current
         self._chosen: dict[tuple[str, int], Any] = {}
 
     def on(self, node: str) -> Any:
-        """A reference to them. The node itself chooses."""
+        """A reference to those that the node has chosen, or no cores if there is no bound."""
         count = self.cpus[node]
+        if count >= self._machine_cores[node]:
+            return ()
         if (node, count) not in self._chosen:
             task = pinned(_quietest_cores, node, num_cpus=0, name=task_name("quietest"))
             self._chosen[node, count] = task.remote(count)

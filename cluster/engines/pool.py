@@ -95,8 +95,9 @@ class Pool:
         self._slot_size = min(cells, MOST_ACTORS) if self._uses_teams else 1
         self._cpu_limit, self._spread = workers, spread
         self._notice, self._add_files = notice, add_files
-        self._shipper, self._pause_watch, self._core_shares = Shipper(), PauseWatch(), CoreShares()
+        self._shipper, self._pause_watch = Shipper(), PauseWatch()
         self._nodes = Nodes(notice, libraries)
+        self._core_shares = CoreShares(self._nodes.cores)
         self._workers: dict[Slot, Worker] = {}
         self._slots: list[Slot] = []
         self._idle: deque[Slot] = deque()

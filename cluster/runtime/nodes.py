@@ -24,16 +24,17 @@ def pinned(remote: Any, node: str, **options: Any) -> Any:
     return remote.options(scheduling_strategy=strategy, **options)
 
 
-def _version_reader() -> Callable[[list[str]], tuple[str, dict[str, str]]]:
-    """A function that tells which release and which versions of libraries are installed.
+def _version_reader() -> Callable[[list[str]], tuple[str, dict[str, str], int]]:
+    """A function that tells a node's release, the versions of some libraries, and its cores.
 
     An inner function travels as code, so it also runs where this package is missing.
     """
 
-    def installed(libraries: list[str]) -> tuple[str, dict[str, str]]:
+    def installed(libraries: list[str]) -> tuple[str, dict[str, str], int]:
+        import os
         from importlib.metadata import PackageNotFoundError, version
 
-        versions = {}
+        versions, cores = {}, os.cpu_count() or 1
         for library in libraries:
             try:
                 versions[library] = version(library)
@@ -42,9 +43,9 @@ def _version_reader() -> Callable[[list[str]], tuple[str, dict[str, str]]]:
         try:
             from ofdma.version import source_hash
 
-            return f"ofdma-sweep {version('ofdma-sweep')} (source {source_hash()})", versions
+            return f"ofdma-sweep {version('ofdma-sweep')} (source {source_hash()})", versions, cores
         except ImportError as error:
-            return f"no usable ofdma-sweep ({error})", versions
+            return f"no usable ofdma-sweep ({error})", versions, cores
 
     return installed
 
@@ -55,8 +56,9 @@ class Nodes:
     def __init__(self, notice: Callable[[str], None], libraries: list[str]) -> None:
         self.ready: dict[str, int] = {}
         self.names: dict[str, str] = {}  # of every node that was seen
+        self.cores: dict[str, int] = {}  # of each node's machine
         self._notice = notice
-        self._release, self._libraries = _version_reader()(libraries)
+        self._release, self._libraries, _ = _version_reader()(libraries)
         self._read_versions = ray.remote(_version_reader())
         self._alive: dict[str, Any] = {}
         self._checks: dict[str, Any] = {}  # those under way
@@ -114,7 +116,7 @@ class Nodes:
         if node not in self._alive:
             return
         try:
-            release, libraries = ray.get(check)
+            release, libraries, self.cores[node] = ray.get(check)
         except RayError as error:
             self._failed_checks[node] += 1
             if self._failed_checks[node] < _TRIES:  # perhaps only its worker died

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ofdma.numerics.arrays import Floats, Gains, Ints
-from ofdma.numerics.compiled import kernel, routine, step
+from ofdma.numerics.compiled import kernel, step
 from ofdma.numerics.streams import SHADOWING, WHOLE_NETWORK, normal, words
 from ofdma.radio import antennas, layout, log_distance, tr38901_links
 from ofdma.radio.antennas import Antennas, Columns
@@ -105,7 +105,7 @@ def _draw_shadowing(block: Block, stream: int, out: Floats) -> None:
         )
 
 
-@routine
+@step
 def _survey(
     network: Network,
     standard: Standard | None,
@@ -117,7 +117,8 @@ def _survey(
     if standard is not None:
         tr38901_links.house(standard, block, users)
     layout.scatter(network.layout, block, users)
-    _draw_shadowing(block, 0, users.common_shadowing)
+    if standard is not None or network.log_distance.common_shadowing_db != 0:
+        _draw_shadowing(block, 0, users.common_shadowing)
     for site, site_m in enumerate(network.site_m):
         layout.measure_from(network.layout, site, block.size, users)
         if not network.is_papers:  # model version 1 has the last bit of the root's square here

@@ -95,12 +95,15 @@ def scatter(layout: Layout, block: Block, users: Candidates) -> None:
 def measure_from(layout: Layout, site: int, size: int, users: Candidates) -> None:
     """Set `offset` and `squared_m`, from the site's image that is nearest to each candidate."""
     images, position, offset = layout.images[site], users.position, users.offset[site]
-    for image in range(len(images)):
+    squared_m, site_x, site_y = users.squared_m, images[0, 0], images[0, 1]
+    for i in range(size):
+        x, y = position[0, i] - site_x, position[1, i] - site_y
+        offset[0, i], offset[1, i], squared_m[i] = x, y, x * x + y * y
+    for image in range(1, len(images)):  # under wrap-around
         site_x, site_y = images[image, 0], images[image, 1]
         for i in range(size):
             x, y = position[0, i] - site_x, position[1, i] - site_y
-            old_x, old_y = offset[0, i], offset[1, i]
-            nearer = (image == 0) | (x * x + y * y < old_x * old_x + old_y * old_y)
-            offset[0, i], offset[1, i] = x if nearer else old_x, y if nearer else old_y
-    for i in range(size):
-        users.squared_m[i] = offset[0, i] * offset[0, i] + offset[1, i] * offset[1, i]
+            nearer = x * x + y * y < squared_m[i]  # all three are always stored, which vectorises
+            offset[0, i] = x if nearer else offset[0, i]
+            offset[1, i] = y if nearer else offset[1, i]
+            squared_m[i] = x * x + y * y if nearer else squared_m[i]
