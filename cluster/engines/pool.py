@@ -21,11 +21,14 @@ from cluster.errors import ClusterError
 from cluster.own_code.bundle import FilesWantedError
 from cluster.own_code.shipping import Shipper
 from cluster.runtime.nodes import Nodes
-from cluster.runtime.paused import PauseWatch
+from cluster.runtime.paused import Ended, PauseWatch
 from ofdma.errors import DropError
 from ofdma.network.batch import Batch
 
 ATTEMPTS = 3
+_MOST_PAUSES = 10
+"""A batch may lose so many workers to a pause before those, too, count against it."""
+
 _TICK_S = 0.1
 _REFRESH_S = 1.0
 _LONGEST_REST_S = 30.0
@@ -51,12 +54,20 @@ class Work(Protocol):
 W = TypeVar("W", bound=Work)
 
 
+class _Failure(NamedTuple):
+    """An attempt at a batch that was lost."""
+
+    slot: Slot
+    start: float
+    end: float
+
+
 @dataclass(eq=False)
 class _Ticket(Generic[W]):
     """Follows one batch until it has a result, however often it is sent."""
 
     work: W
-    failed_at: list[Slot] = field(default_factory=list)
+    failures: list[_Failure] = field(default_factory=list)
     overdue_at: list[Slot] = field(default_factory=list)
 
 
@@ -104,6 +115,7 @@ class Pool:
         self._flights: dict[Any, _Flight] = {}  # by the reference to their outcome
         self._to_redo: deque[_Ticket[Any]] = deque()
         self._rests: dict[Slot, _Rest] = {}
+        self._pauses: list[Ended] = []
         self._last_overdue: dict[str, float] = {}  # by node
         self._recent_s: deque[float] = deque(maxlen=8)
         self._refreshed = -_REFRESH_S
@@ -156,7 +168,7 @@ class Pool:
             running_on = [self._flights[one].slot.nodes for one in self._flights_of(ticket)]
             if slot.nodes in running_on:
                 continue
-            suspects = {failed.nodes for failed in ticket.failed_at}
+            suspects = {failure.slot.nodes for failure in ticket.failures}
             if slot.nodes not in suspects or all(one.nodes in suspects for one in self._slots):
                 self._to_redo.remove(ticket)
                 return ticket
@@ -188,7 +200,7 @@ class Pool:
         try:
             outcome = ray.get(reference)
         except RayError as error:
-            self._note_failure(slot, ticket, error)
+            self._note_failure(_Failure(slot, start, time.monotonic()), ticket, error)
             if ticket not in self._to_redo and not self._flights_of(ticket):
                 self._to_redo.append(ticket)
             return None
@@ -241,8 +253,13 @@ class Pool:
             late += overdue
         nodes = {node for flight in late for node in flight.slot.nodes}
         self._pause_watch.search(nodes & self._nodes.ready.keys())
-        for node, pid in self._pause_watch.ended():
-            self._notice(f"{self._nodes.names[node]} had a paused worker ({pid}), which was ended.")
+        self._note_pauses()
+
+    def _note_pauses(self, wait_s: float = 0) -> None:
+        for pause in self._pause_watch.ended(wait_s):
+            self._pauses.append(pause)
+            node = self._nodes.names[pause.node]
+            self._notice(f"{node} had a paused worker ({pause.pid}), which was ended.")
 
     def _plan_slots(self) -> None:
         """Under a limit of CPUs, the nodes where a batch was overdue are the last to be used."""
@@ -276,8 +293,9 @@ class Pool:
         self._rests[slot] = _Rest(failures + 1, time.monotonic() + rest_s)
         self._refreshed = -_REFRESH_S
 
-    def _note_failure(self, slot: Slot, ticket: _Ticket[W], error: RayError) -> None:
+    def _note_failure(self, failure: _Failure, ticket: _Ticket[W], error: RayError) -> None:
         """Raises ClusterError if another try cannot help."""
+        slot = failure.slot
         cause: BaseException = error
         while isinstance(cause, RayTaskError):
             cause = cause.cause
@@ -290,13 +308,28 @@ class Pool:
             raise ClusterError(f"{cause}. It was running {ticket.work}") from None
         self._retire(slot)
         self._refresh()
-        ticket.failed_at.append(slot)
-        # Failures on nodes that have left since were not the batch's fault.
-        counted = [one for one in ticket.failed_at if set(one.nodes) <= self._nodes.ready.keys()]
-        if len(counted) >= ATTEMPTS:
+        ticket.failures.append(failure)
+        if self._counted_failures(ticket) >= ATTEMPTS:
+            self._note_pauses(_PATIENCE_S)  # a killed worker is missed before its search answers
+        if (count := self._counted_failures(ticket)) >= ATTEMPTS:
             first_line = str(cause).strip().partition("\n")[0]
             raise ClusterError(
-                f"{ticket.work} failed {ATTEMPTS} times; the last time with "
+                f"{ticket.work} failed {count} times; the last time with "
                 f"{type(cause).__name__}: {first_line}"
             )
         self._notice(f"A batch was lost and is redone ({type(cause).__name__}).")
+
+    def _counted_failures(self, ticket: _Ticket[W]) -> int:
+        """A batch is not to blame for a node that has left, nor for a worker that was paused."""
+        living = self._nodes.ready.keys()
+        failures = [one for one in ticket.failures if set(one.slot.nodes) <= living]
+        paused = sum(map(self._met_a_pause, failures))
+        if paused >= _MOST_PAUSES:
+            return len(failures)
+        return len(failures) - paused
+
+    def _met_a_pause(self, failure: _Failure) -> bool:
+        return any(
+            pause.node in failure.slot.nodes and failure.start <= pause.searched_at <= failure.end
+            for pause in self._pauses
+        )

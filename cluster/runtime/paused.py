@@ -55,14 +55,22 @@ _end_paused = ray.remote(end_paused)
 
 
 class Ended(NamedTuple):
+    """A paused process that was killed."""
+
     node: str
     pid: int
+    searched_at: float  # when the search that found it was sent, by `time.monotonic`
+
+
+class _Search(NamedTuple):
+    node: str
+    start: float
 
 
 class PauseWatch:
     def __init__(self) -> None:
         self._searched: dict[str, float] = {}  # by node: when last
-        self._searches: dict[Any, str] = {}  # those under way, each with its node
+        self._searches: dict[Any, _Search] = {}  # those under way, by the reference to their answer
 
     def search(self, nodes: set[str]) -> None:
         """A search is repeated even if the last is unanswered: its own worker may be paused."""
@@ -76,16 +84,17 @@ class PauseWatch:
             self._searched[node] = now
             pids = {actor["Pid"] for actor in living if actor["Address"]["NodeID"] == node}
             task = pinned(_end_paused, node, num_cpus=0, max_retries=0)
-            self._searches[task.remote(pids, task_name(""))] = node
+            self._searches[task.remote(pids, task_name(""))] = _Search(node, now)
 
-    def ended(self) -> list[Ended]:
-        """The processes that were killed since the last call."""
+    def ended(self, wait_s: float = 0) -> list[Ended]:
+        """The processes that were killed since the last call. Searches get so long to answer."""
         if not self._searches:
             return []
-        answered, _ = ray.wait(list(self._searches), num_returns=len(self._searches), timeout=0)
+        waiting = list(self._searches)
+        answered, _ = ray.wait(waiting, num_returns=len(waiting), timeout=wait_s)
         found = []
-        for search in answered:
-            node = self._searches.pop(search)
+        for reference in answered:
+            node, start = self._searches.pop(reference)
             with suppress(RayError):  # the node has left
-                found += [Ended(node, pid) for pid in ray.get(search)]
+                found += [Ended(node, pid, start) for pid in ray.get(reference)]
         return found

@@ -104,6 +104,7 @@ def meg(rates, targets, max_prbs):
 def test_a_paused_worker_is_ended_and_its_batch_redone(
     tmp_path, monkeypatch, capsys, engine, assert_undisturbed
 ):
+    monkeypatch.setattr("cluster.engines.pool.ATTEMPTS", 1)  # a pause must not count as one
     monkeypatch.setattr("cluster.engines.pool._SEARCH_AFTER_S", 1.0)
     monkeypatch.setattr("cluster.runtime.paused._REPEAT_S", 3.0)
     (tmp_path / "own.py").write_text(PAUSING.format(mark=str(tmp_path / "paused once")))
@@ -112,6 +113,19 @@ def test_a_paused_worker_is_ended_and_its_batch_redone(
     errors = capsys.readouterr().err
     assert "had a paused worker" in errors
     assert errors.count("lost and is redone") == 1
+
+
+@pytest.mark.usefixtures("ray_session")
+def test_a_batch_that_pauses_every_worker_stops_the_sweep(tmp_path, monkeypatch, cli):
+    for name, value in [("ATTEMPTS", 1), ("_MOST_PAUSES", 2), ("_SEARCH_AFTER_S", 1.0)]:
+        monkeypatch.setattr(f"cluster.engines.pool.{name}", value)
+    monkeypatch.setattr("cluster.runtime.paused._REPEAT_S", 3.0)
+    (tmp_path / "own.py").write_text(
+        "import os, signal\ndef f(*_): os.kill(os.getpid(), signal.SIGSTOP)"
+    )
+    (tmp_path / "s.yaml").write_text("drops: 1\nparameters: {rings: 0, allocator: 'own:f'}")
+    result = cli("launch", tmp_path / "s.yaml", "--out", tmp_path / "out", "--workers", 1)
+    assert "failed 2 times" in result.stderr
 
 
 @pytest.mark.usefixtures("ray_session")
