@@ -1,6 +1,7 @@
 """Handing a function to numba, with our settings and our cache. `compiled` calls this."""
 
 import pickle
+import sys
 import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
@@ -25,8 +26,7 @@ def for_python(function: Callable[..., Any], cached: bool, options: Mapping[str,
     if folder is not None:
         with suppress(RuntimeError), _cache_in(folder):  # numba may find no room there
             dispatcher.enable_caching()
-            lock = folder / f"{function.__module__}.{function.__name__}.lock"
-            _SharedCache(dispatcher, lock)
+            _SharedCache(dispatcher, folder, f"{function.__module__}.{function.__name__}")
     return dispatcher
 
 
@@ -71,8 +71,16 @@ class _SharedCache:
     compiled again, and a full disk loses only the copy.
     """
 
-    def __init__(self, dispatcher: Any, lock: Path) -> None:
-        self._cache, self._lock = dispatcher._cache, kernel_cache.CompileLock(lock)
+    def __init__(self, dispatcher: Any, folder: Path, name: str) -> None:
+        self._cache = dispatcher._cache
+        self._lock = kernel_cache.CompileLock(folder / f"{name}.lock")
+        # numba would file a kernel by the path and the time of its source. The folder is named
+        # after the source's content, so every installation of that source can share it.
+        self._cache._cache_file = numba.core.caching.IndexDataCacheFile(
+            cache_path=str(folder),
+            filename_base=f"{name}.{sys.implementation.cache_tag}",
+            source_stamp=folder.name,
+        )
         self._save, self._compile = self._cache.save_overload, dispatcher.compile
         self._cache.load_overload = self.load_or_take_turn
         self._cache.save_overload = self.save

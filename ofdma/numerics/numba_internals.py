@@ -31,6 +31,7 @@ RELIED_ON = {
     "core.caching.FunctionCache._load_overload": "loading a kernel without the compiler's imports",
     "core.caching.FunctionCache.save_overload": "going on when the disk is full",
     "core.caching.FunctionCache.flush": "replacing a damaged entry of the cache",
+    "core.caching.IndexDataCacheFile": "one cache for all installations of our source",
     "config.CACHE_DIR": "a cache folder that changes with our source",
 }
 """By attribute of numba: what it is needed for."""

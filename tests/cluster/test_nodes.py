@@ -17,7 +17,7 @@ from ray._raylet import AuthenticationTokenLoader
 from ray.cluster_utils import Cluster
 
 from analysis import open_results
-from cluster.runtime.session import _QUIET, _heads_of_local_nodes
+from cluster.runtime.session import _QUIET, _UNUSED, _heads_of_local_nodes
 from ofdma import Scenario, simulate
 from ofdma.numerics.dispatchers import cache_folder
 
@@ -59,6 +59,8 @@ def nodes(monkeypatch):
         for name, value in (_QUIET | private).items():
             monkeypatch.setenv(name, value)
         monkeypatch.setattr(ray_constants, "ENABLE_RAY_CLUSTER", False)
+        for helper in _UNUSED:  # each would be one more Python to start
+            monkeypatch.setattr(f"ray._private.node.Node.{helper}", lambda *_, **__: None)
         monkeypatch.chdir(home)
         AuthenticationTokenLoader.instance().reset_cache()
         cluster = Cluster()

@@ -1,8 +1,10 @@
 import fcntl
 import os
+import shutil
 import subprocess
 import sys
 import tempfile
+from pathlib import Path
 from types import SimpleNamespace
 
 import numba
@@ -69,6 +71,15 @@ def test_unlike_processors_share_no_file_of_the_cache(tmp_path):
     assert decibels_with(tmp_path, NUMBA_CPU_NAME="generic", NUMBA_CPU_FEATURES="") == b"[20.]\n"
     assert len(list(tmp_path.glob("ofdma-sweep/*"))) == 2
     assert {path: path.read_bytes() for path in first.rglob("*.nb?")} == before
+
+
+def test_two_installations_of_one_source_share_their_kernels(tmp_path):
+    for package in ("ofdma", "cluster"):
+        source = Path(compiled.__file__).parents[2] / package
+        shutil.copytree(source, tmp_path / "site" / package, copy_function=shutil.copyfile)
+    decibels_with(tmp_path)
+    prelude = f"import sys; sys.path.insert(0, {str(tmp_path / 'site')!r})"
+    assert b"data loaded" in decibels_with(tmp_path, prelude, NUMBA_DEBUG_CACHE="1")
 
 
 def test_a_lock_that_is_never_released_holds_nobody_for_ever(tmp_path):
