@@ -10,6 +10,7 @@ from importlib.machinery import ModuleSpec, PathFinder
 from pathlib import Path
 
 _SIBLINGS = ("cluster", "sweeps", "analysis")
+OUR_PACKAGES = ("ofdma", *_SIBLINGS)
 _ROOT = Path(__file__).parents[1]
 
 

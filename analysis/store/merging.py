@@ -2,7 +2,6 @@
 
 import math
 import os
-import shutil
 import warnings
 from collections import defaultdict
 from collections.abc import Sequence
@@ -16,7 +15,6 @@ import numpy as np
 from analysis.errors import ResultsError
 from analysis.store import spans
 from analysis.store.dataset import warn_of_damage
-from analysis.store.durable import new_file
 from analysis.store.folder import CODE, MANIFEST, Folder
 from analysis.store.shards import Rows
 from analysis.store.writer import Writer, require_same_allocators, require_same_metrics, writing
@@ -52,7 +50,7 @@ def merge(sources: Sequence[str | PathLike[str]], out: str | PathLike[str]) -> N
         writer.set_damaged_aside()
         for folder in folders:
             warn_of_damage(folder)
-            _copy_code(folder.path / CODE, writer.folder.path / CODE)
+            _copy_code(folder, writer)
             _copy_launches(folder, everything, writer)
             _copy_drops(folder, writer)
 
@@ -114,11 +112,10 @@ def _copy_launches(source: Folder, everything: list[Folder], writer: Writer) -> 
             writer.add_launch(record)
 
 
-def _copy_code(source: Path, target: Path) -> None:
-    for path in filter(Path.is_file, source.rglob("*")):
-        if not (copy := target / path.relative_to(source)).exists():
-            with new_file(copy) as partial:
-                shutil.copyfile(path, partial)
+def _copy_code(source: Folder, writer: Writer) -> None:
+    code = source.path / CODE
+    for path in filter(Path.is_file, code.rglob("*")):
+        writer.add_code({path.relative_to(code): path.read_bytes()})
 
 
 def _goal(point: str, folders: list[Folder]) -> int:

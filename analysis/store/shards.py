@@ -55,16 +55,16 @@ class Encoded(NamedTuple):
 
 
 def encode(
-    pieces: list[Rows], variables: Mapping[str, Mapping[str, str]], attributes: Mapping[str, Any]
+    rows: list[Rows], variables: Mapping[str, Mapping[str, str]], attributes: Mapping[str, Any]
 ) -> Encoded:
     """The file is built in memory: a worker can do that, and a full disk is a plain OSError."""
-    pieces = sorted(pieces, key=lambda piece: (piece.point, piece.drops.start))
-    segments = _segments_of(pieces)
+    rows = sorted(rows, key=lambda some: (some.point, some.drops.start))
+    segments = _segments_of(rows)
     memory = io.BytesIO()
     with hdf5.writing(memory, attributes) as file:
         _add_index(file, segments)
         for name, declared in variables.items():
-            values = _stacked([piece.values[name] for piece in pieces], declared["record"])
+            values = _stacked([some.values[name] for some in rows], declared["record"])
             dims = ("row", *INNER_DIMS[declared["record"]])
             attrs = {"units": declared["units"], "long_name": declared["long_name"]}
             _add(file, name, dims, values, coordinates="point drop", **attrs)
@@ -80,10 +80,10 @@ def write(folder: Path, number: int, encoded: Encoded, *, cached: bool) -> "Shar
     return Shard(path, encoded.variables)
 
 
-def _segments_of(pieces: list[Rows]) -> list[Segment]:
-    """Rowss that follow each other are joined."""
+def _segments_of(rows: list[Rows]) -> list[Segment]:
+    """Rows that follow each other are joined."""
     segments: list[Segment] = []
-    for point, drops, _ in pieces:
+    for point, drops, _ in rows:
         if segments and segments[-1].point == point and segments[-1].drops.stop == drops.start:
             segments[-1] = Segment(point, range(segments[-1].drops.start, drops.stop))
         else:

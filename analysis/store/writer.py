@@ -16,8 +16,8 @@ from typing import Any
 from analysis.digests import agree
 from analysis.errors import ResultsError
 from analysis.store import records, shards
-from analysis.store.durable import PARTIAL, make_folder
-from analysis.store.folder import DAMAGED, LAUNCHES, MANIFEST, SHARDS, Folder
+from analysis.store.durable import PARTIAL, make_folder, new_file
+from analysis.store.folder import CODE, DAMAGED, LAUNCHES, MANIFEST, SHARDS, Folder
 from analysis.store.locking import held
 from analysis.store.records import Launch, Manifest
 from analysis.store.shards import Rows
@@ -93,6 +93,15 @@ class Writer:
             number = _last_number(self.folder.path / LAUNCHES) + 1
             records.write(self.folder.path / LAUNCHES / f"{number:06}.json", launch)
             self.folder.add_launch(launch)
+
+    def add_code(self, contents: Mapping[Path, bytes]) -> bool:
+        """Put files under code/, in their order. Returns whether any was not there yet."""
+        folder = self.folder.path / CODE
+        new = [path for path in contents if not (folder / path).exists()]
+        for path in new:
+            with new_file(folder / path) as partial:
+                partial.write_bytes(contents[path])
+        return bool(new)
 
     def add(self, rows: Rows) -> None:
         if self._rows and rows.values.keys() != self._rows[0].values.keys():

@@ -17,6 +17,7 @@ from types import CodeType
 from typing import NamedTuple
 
 from ofdma.own.blame import is_library
+from ofdma.packages import OUR_PACKAGES
 
 _MOST_NEIGHBOURS = 2000
 _NOT_THE_STUDYS = ("manifest.json", "pyvenv.cfg", "conda-meta")
@@ -77,7 +78,7 @@ def _note_module(name: str, roots: Sequence[Path], found: Mentions) -> list[Code
 @cache
 def _distributions_of(module: str) -> list[str]:
     """The installed packages that give a module: scikit-learn for sklearn."""
-    if module in sys.stdlib_module_names or module in ("ofdma", "cluster", "sweeps", "analysis"):
+    if module in sys.stdlib_module_names or module in OUR_PACKAGES:
         return []
     try:
         version(module)

@@ -8,7 +8,7 @@ import traceback
 from functools import cache
 from pathlib import Path
 
-_OUR_PACKAGES = ("ofdma", "cluster", "sweeps", "analysis")
+from ofdma.packages import OUR_PACKAGES
 
 
 @cache
@@ -19,7 +19,7 @@ def is_library(file: str) -> bool:
         return True
     if file == sysconfig.get_path("stdlib"):
         return True
-    if path.name in _OUR_PACKAGES and (path.parent / "ofdma/version.py").is_file():
+    if path.name in OUR_PACKAGES and (path.parent / "ofdma/version.py").is_file():
         return True
     if not path.is_absolute() or path.parent == path:
         return False

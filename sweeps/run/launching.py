@@ -1,40 +1,30 @@
-"""The launch loop: find what is missing, have it computed, store it.
+"""A launch: check the study against its folder, find what is missing, and have that computed.
 
 Users call `launch`. The commands `launch` and `reproduce` call `run`.
 """
 
-import operator
 import socket
-from collections.abc import Iterator, Mapping
-from contextlib import ExitStack
+from collections.abc import Mapping
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from analysis.store.durable import new_file
-from analysis.store.folder import CODE, DAMAGED, Folder
-from analysis.store.shards import Encoded
-from analysis.store.writer import Writer, writing
-from cluster.engines.outcome import Outcome
-from cluster.own_code import copy_of
+from analysis.store.folder import DAMAGED, Folder
+from analysis.store.writer import writing
 from cluster.runtime import jobs
 from ofdma.network.batch import Batch
 from ofdma.numerics import kernel_cache
 from sweeps.errors import SpecError
 from sweeps.run import compatibility, libraries
-from sweeps.run.batches import Batcher, PlannedBatch
-from sweeps.run.independence import IndependenceCheck, Trial
+from sweeps.run.computing import Computation, record_launch
 from sweeps.run.missing_drops import MissingDrops
 from sweeps.run.options import Options
 from sweeps.run.preview import preview
-from sweeps.run.progress import Progress, in_notebook, notice
+from sweeps.run.progress import in_notebook, notice
 from sweeps.run.recheck import Sample, recheck, samples_of
 from sweeps.run.signals import StopRequest
 from sweeps.spec.keys import Source
 from sweeps.spec.study import Study, load_study, stored_scenario
-
-if TYPE_CHECKING:
-    from cluster.engines.pool import Pool
 
 
 def launch(
@@ -125,7 +115,7 @@ def run(study: Study, out: Path, options: Options) -> Folder:
         writer.set_damaged_aside()
         needs = MissingDrops(study, writer.folder)
         missing = needs.missing()
-        _record(study, needs, writer)
+        record_launch(study, needs, writer)
         compatibility.copy_unaffected(study, writer, missing)
         if needs.missing():
             if kernel_cache.usable_root() is None:
@@ -134,7 +124,7 @@ def run(study: Study, out: Path, options: Options) -> Folder:
                     "anew, which is slow. Set NUMBA_CACHE_DIR to a folder of yours."
                 )
             try:
-                _compute(study, needs, writer, options, stop)
+                Computation(study, needs, writer, options).run(stop)
             except (KeyboardInterrupt, Exception) as error:
                 writer.flush()
                 saved = any(map(writer.folder.done, study.points))
@@ -143,7 +133,7 @@ def run(study: Study, out: Path, options: Options) -> Folder:
                 )
                 error.add_note(f"{note} Launch the same again to go on.")
                 raise
-            _record(study, needs, writer)
+            record_launch(study, needs, writer)
         elif not options.quiet:
             notice(f"Nothing to run: {out} has every drop.")
     return writer.folder
@@ -157,19 +147,6 @@ def lasting(out: Path) -> Path:
     elif jobs.is_disposable(out):
         notice(f"Warning: Ray will delete {out}. Give --out a folder outside the job's.")
     return out
-
-
-def _record(study: Study, needs: MissingDrops, writer: Writer) -> None:
-    for function in study.own.values():
-        copy = copy_of(function.bundle)
-        place = writer.folder.path / CODE / copy.name
-        unwritten = [path for path in copy.contents if not (place / path).exists()]
-        for path in unwritten:
-            with new_file(place / path) as partial:
-                partial.write_bytes(copy.contents[path])
-        if unwritten:
-            notice(copy.account)
-    writer.add_launch(study.record(needs.wanted(), writer.folder.path))
 
 
 def _recheck_own_code(study: Study, folder: Folder) -> None:
@@ -187,91 +164,3 @@ def _recheck_own_code(study: Study, folder: Folder) -> None:
 
     samples = [one for name in study.own for one in samples_of(name, folder, runnable)]
     recheck(folder, samples, batch_of, notice)
-
-
-def _finished(
-    pool: "Pool", batcher: Batcher, check: IndependenceCheck
-) -> Iterator[tuple[PlannedBatch, Outcome] | None]:
-    """Each finished batch, and None while waiting. The check's trials run in between."""
-
-    def next_work(slots: int) -> PlannedBatch | Trial | None:
-        return check.next_trial() or batcher.next_batch(slots)
-
-    while True:
-        for done in pool.run(next_work):
-            if done is None:
-                yield None
-                continue
-            work, outcome = done
-            if isinstance(work, PlannedBatch):
-                batcher.learn(work, outcome.seconds, outcome.transport)
-                check.after_batch(work.points)
-                yield work, outcome
-            elif warning := check.after_trial(work, outcome.results[0][0]):
-                notice(warning)
-        if not check.waiting:
-            return
-
-
-def _compute(
-    study: Study, needs: MissingDrops, writer: Writer, options: Options, stop: StopRequest
-) -> None:
-    # Imported here, so that a finished sweep does without Ray.
-    from cluster.engines.pool import Pool
-    from cluster.runtime.background import Background
-    from cluster.runtime.session import session, with_timeout
-
-    engine, workers = options.chosen_engine, options.workers
-    recorded = [function.bundle for function in study.own.values()]
-
-    def add_files(name: str, paths: list[Path]) -> None:
-        study.own[name].add(paths, used=True)
-        for text in study.own[name].take_notices():
-            notice(text)
-
-    check = IndependenceCheck(study, writer.folder)
-
-    def store(planned: PlannedBatch, outcome: Outcome) -> None:
-        bundles = [function.bundle for function in study.own.values()]
-        if any(map(operator.is_not, bundles, recorded)):
-            recorded[:] = bundles
-            _record(study, needs, writer)
-        if isinstance(outcome.results, Encoded):
-            writer.add_encoded(outcome.results)
-        else:
-            for rows in planned.encoder.rows(outcome.results):
-                writer.add(rows)
-        progress.advance(planned.drops)
-
-    pool = Pool(
-        engine,
-        cells=max(scenario.cells for scenario in study.points.values()),
-        workers=workers,
-        spread=options.spread,
-        libraries=list(study.libraries()),
-        notice=notice,
-        add_files=add_files,
-    )
-    join = options.cluster or jobs.in_job()
-    with ExitStack() as stack:
-        progress = stack.enter_context(Progress(options.quiet))
-        stack.enter_context(
-            session(join=join, address=options.address, cpus=workers, notice=notice)
-        )
-        stack.callback(with_timeout, pool.close)
-        stop.listen()
-        while missing := needs.missing():
-            progress.total += sum(len(gap) for gaps in missing.values() for gap in gaps)
-            results = Background(_finished(pool, Batcher(study, missing, engine), check))
-            try:
-                for done in results:
-                    if done:
-                        store(*done)
-                    else:
-                        progress.advance(0)
-                    writer.flush_if_due()
-                    stop.check()
-            finally:
-                for done in results.stop():
-                    store(*done)
-                writer.flush()
