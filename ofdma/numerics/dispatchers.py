@@ -1,5 +1,6 @@
 """Handing a function to numba, with our settings and our cache. `compiled` calls this."""
 
+import gc
 import pickle
 import sys
 import time
@@ -21,7 +22,7 @@ def for_kernels(function: Callable[..., Any], options: Mapping[str, Any]) -> Any
 
 def for_python(function: Callable[..., Any], cached: bool, options: Mapping[str, Any]) -> Any:
     dispatcher = numba.njit(**options)(function)
-    dispatcher.compile = _without_unrolling()(dispatcher.compile)
+    dispatcher.compile = _without_collecting()(_without_unrolling()(dispatcher.compile))
     folder = cache_folder() if cached else None
     if folder is not None:
         with suppress(RuntimeError), _cache_in(folder):  # numba may find no room there
@@ -61,6 +62,18 @@ def _without_unrolling() -> Iterator[None]:
             yield
         finally:
             set_option("", f"-unroll-max-count={2**32 - 1}")
+
+
+@contextmanager
+def _without_collecting() -> Iterator[None]:
+    """Python's search for garbage would take a fifth of the time to compile or load a kernel."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
 
 
 class _SharedCache:

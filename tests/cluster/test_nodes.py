@@ -21,8 +21,6 @@ from cluster.runtime.session import _QUIET, _UNUSED, _heads_of_local_nodes
 from ofdma import Scenario, simulate
 from ofdma.numerics.dispatchers import cache_folder
 
-pytestmark = pytest.mark.usefixtures("no_ray_session")
-
 # MWDG, but each call leaves its process id in a folder.
 TELLTALE = """
 import os, pathlib, ofdma
@@ -43,10 +41,10 @@ SLOW = {
 NODE = {"num_cpus": 1, "object_store_memory": 100 * 2**20}
 
 
-@pytest.fixture
-def nodes(monkeypatch):
-    """A head with no CPU and two nodes with one each."""
-    with tempfile.TemporaryDirectory(dir="/tmp") as home:
+@pytest.fixture(scope="module")
+def shared_cluster(no_ray_session):
+    """Starting a node takes two seconds, so the tests hand on those that they leave alive."""
+    with tempfile.TemporaryDirectory(dir="/tmp") as home, pytest.MonkeyPatch.context() as patch:
         Path(home, "ray_bootstrap_config.yaml").write_text("{}")
         cache = str(cache_folder().parents[1])
         private = {
@@ -57,11 +55,11 @@ def nodes(monkeypatch):
             "XDG_CACHE_HOME": cache,
         }
         for name, value in (_QUIET | private).items():
-            monkeypatch.setenv(name, value)
-        monkeypatch.setattr(ray_constants, "ENABLE_RAY_CLUSTER", False)
+            patch.setenv(name, value)
+        patch.setattr(ray_constants, "ENABLE_RAY_CLUSTER", False)
         for helper in _UNUSED:  # each would be one more Python to start
-            monkeypatch.setattr(f"ray._private.node.Node.{helper}", lambda *_, **__: None)
-        monkeypatch.chdir(home)
+            patch.setattr(f"ray._private.node.Node.{helper}", lambda *_, **__: None)
+        patch.chdir(home)
         AuthenticationTokenLoader.instance().reset_cache()
         cluster = Cluster()
         try:
@@ -69,12 +67,21 @@ def nodes(monkeypatch):
             cluster.add_node(
                 **NODE | {"num_cpus": 0}, include_dashboard=False, _system_config=alert
             )
-            cluster.add_node(**NODE)
-            cluster.add_node(**NODE)
             yield cluster
         finally:
             cluster.shutdown()
             AuthenticationTokenLoader.instance().reset_cache()
+
+
+@pytest.fixture
+def nodes(shared_cluster):
+    """A head with no CPU and two nodes with one each. The test that kills the head comes last."""
+    while len(shared_cluster.worker_nodes) < 2:
+        shared_cluster.add_node(**NODE)
+    plain = set(shared_cluster.worker_nodes)
+    yield shared_cluster
+    for added in shared_cluster.worker_nodes - plain:
+        shared_cluster.remove_node(added)
 
 
 @pytest.fixture
@@ -206,6 +213,16 @@ def test_a_launch_says_what_it_waits_for_and_moves_to_the_node_with_room(
     assert_simulated(open_results(tmp_path / "out"))
 
 
+def test_a_cluster_is_found_in_any_folder_and_its_libraries_are_compared(nodes, tmp_path, start):
+    assert nodes.address in _heads_of_local_nodes()
+    (about := tmp_path / "scipy-1.0.dist-info").mkdir()
+    (about / "METADATA").write_text("Name: scipy\nVersion: 1.0")
+    nodes.add_node(**NODE, env_vars={"PYTHONPATH": str(tmp_path)})
+    (tmp_path / "s.yaml").write_text("drops: 1\nparameters: {allocator: optimal, max_prbs: 1}")
+    process = start("launch", tmp_path / "s.yaml", "--address", nodes.address, "--engine", "fused")
+    assert "has scipy 1.0, but this machine has" in process.communicate()[1]
+
+
 def test_a_job_joins_its_cluster_keeps_its_results_and_saves_them_when_the_head_dies(
     nodes, tmp_path, start, slow_spec, wait_for
 ):
@@ -226,13 +243,3 @@ def test_a_job_joins_its_cluster_keeps_its_results_and_saves_them_when_the_head_
     assert "has gone" in process.communicate(timeout=50)[1]
     assert process.returncode == 1
     assert open_results(out)["drops_done"].item() > saved
-
-
-def test_a_cluster_is_found_in_any_folder_and_its_libraries_are_compared(nodes, tmp_path, start):
-    assert nodes.address in _heads_of_local_nodes()
-    (about := tmp_path / "scipy-1.0.dist-info").mkdir()
-    (about / "METADATA").write_text("Name: scipy\nVersion: 1.0")
-    nodes.add_node(**NODE, env_vars={"PYTHONPATH": str(tmp_path)})
-    (tmp_path / "s.yaml").write_text("drops: 1\nparameters: {allocator: optimal, max_prbs: 1}")
-    process = start("launch", tmp_path / "s.yaml", "--address", nodes.address, "--engine", "fused")
-    assert "has scipy 1.0, but this machine has" in process.communicate()[1]
