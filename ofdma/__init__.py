@@ -13,16 +13,19 @@ if TYPE_CHECKING:
     from ofdma.allocators.mwdg.graph import approximation_bound, conflict_graph, mwdg_on_graph
     from ofdma.drop import Drop, run_drop, solve
     from ofdma.own.cell import Cell, batched
+    from ofdma.own.network import Network, centralized
     from ofdma.scenario import Scenario
     from ofdma.simulation import simulate
 
 __all__ = [
     "Cell",
     "Drop",
+    "Network",
     "Scenario",
     "allocate",
     "approximation_bound",
     "batched",
+    "centralized",
     "conflict_graph",
     "mwdg_on_graph",
     "run_drop",
@@ -35,6 +38,7 @@ _MODULES = {
     "drop": ["Drop", "run_drop", "solve"],
     "allocators.mwdg.graph": ["approximation_bound", "conflict_graph", "mwdg_on_graph"],
     "own.cell": ["Cell", "batched"],
+    "own.network": ["Network", "centralized"],
     "scenario": ["Scenario"],
     "simulation": ["simulate"],
 }

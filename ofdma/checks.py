@@ -11,14 +11,14 @@ from ofdma.own.roles import METRIC, ROLE_OF_PARAMETER
 from ofdma.scenario import Scenario
 from ofdma.scenario.algorithms import canonical_name
 from ofdma.scenario.applicability import notes
-from ofdma.variables import VARIABLES
+from ofdma.variables import TAKEN_NAMES
 
 
 def checked(scenario: Scenario, metrics: Mapping[str, Any] | None) -> dict[str, str]:
     """The names of the metrics' functions. Warns of idle settings, and refuses idle options."""
     functions = {name: canonical_name(function, ()) for name, function in (metrics or {}).items()}
     for name in functions:
-        if name in VARIABLES or name in DETAILS:
+        if name in TAKEN_NAMES or name in DETAILS:
             raise ValueError(f"{name} is a built-in variable. Give the metric another name")
     if scenario.options:
         _check_options(scenario, list(functions.values()))

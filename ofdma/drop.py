@@ -18,14 +18,17 @@ from ofdma.network.batch import Batch, Job
 from ofdma.network.hub import Hub
 from ofdma.network.metrics import DETAILS
 from ofdma.numerics.arrays import Array, Flags, Floats, Ints
+from ofdma.own import channel_model
 from ofdma.own.calling import caller_of
+from ofdma.own.channel_model import Shapes
+from ofdma.own.loading import centralized_among
 from ofdma.own.metric import measure
 from ofdma.own.roles import METRIC
 from ofdma.radio.channel import Channel, Drawn
 from ofdma.radio.external_gains import fit_drop
 from ofdma.radio.link_curves import on_curve
-from ofdma.radio.rates import targets_kbps
-from ofdma.radio.sites import cell_sites, site_images
+from ofdma.radio.rates import all_sinrs, targets_kbps
+from ofdma.radio.sites import cell_positions_m
 from ofdma.scenario import Scenario, limits
 from ofdma.scenario.function_names import Source
 from ofdma.variables import recorded
@@ -50,22 +53,24 @@ class Drop:
     owner: Ints  # [cell, prb]: a user or -1
     power_w: Floats  # [cell, prb]
     noise_w: float  # per PRB
-    sinr: Floats  # [cell, user, prb]: what the user would get on that PRB
-    served: Flags  # [cell, user]
-    target_kbps: Floats  # [cell, user]; NaN in a cell's empty user slots
+    sinr: Floats  # [cell, user, prb]: what the user would get on that PRB, before any cap
+    served: Flags  # [cell, user]; under full buffers, whether it holds a PRB
+    target_kbps: Floats  # [cell, user]; NaN in a cell's empty user slots, 0 under full buffers
     usable: Flags  # [cell, user]: has a minimal set at uniform power (`joint`: the others silent)
     position_m: Floats | None  # [cell, user, xy]; None on the caller's gains
     site_m: Floats | None  # [cell, xy]
     round_load_prbs: Floats  # [round]: mean over cells, from the allocation on
     round_power_w: Floats  # [round]
-    metrics: dict[str, float]  # as `simulate` gives them
+    metrics: dict[str, Any]  # as `simulate` gives them
     known_gain: Floats | None = None  # what the cells planned on, if that is not `gain`
 
     @property
     def rate_kbps(self) -> Floats:
         """[cell, user]: what its PRBs carry; NaN in a cell's empty user slots."""
         holds = self.owner[:, None] == np.arange(self.served.shape[1])[:, None]
-        rate = self.scenario.prb_khz * on_curve(self.scenario.link, self.sinr)
+        scenario = self.scenario
+        sinr = np.minimum(self.sinr, scenario.sinr_cap)
+        rate = scenario.prb_khz * on_curve(scenario.link, sinr)
         return np.where(np.isnan(self.target_kbps), np.nan, (rate * holds).sum(axis=-1))
 
     def _repr_png_(self) -> bytes:
@@ -95,6 +100,7 @@ def run_drop(
     >>> run_drop(Scenario(rings=0, users_per_cell=4), drop=17).metrics["dropped_users"]
     0.0
     """
+    scenario = Shapes({}, limits.check_whole("seed", seed, 0, limits.MAX_SEED)).fit(scenario)
     return replay(scenario, seed, drop, metrics=checked(scenario, metrics))
 
 
@@ -114,8 +120,8 @@ def solve(
         The gains' shape overrides its cells, users and PRBs.
     gain : array [cell, user, source_cell, prb]
         Linear power gains. A user whose gains are all NaN is absent, and so are the spare places in
-        the `gain` of the scenario's own `Drop`. One PRB is a large-scale gain, to which the
-        scenario's `prbs` and `fading` apply.
+        the `gain` of the scenario's own `Drop`. With no axis of PRBs they are large-scale, and
+        the scenario's `prbs` and `fading` apply. So they are with one PRB, unless `prbs` is 1.
     seed, drop : int
         They set what is still random, such as RG's order, the mix of rates and lost messages.
     metrics : mapping
@@ -142,16 +148,19 @@ def replay(
     seed = limits.check_whole("seed", seed, 0, limits.MAX_SEED)
     drop = limits.check_whole("drop", drop, 0, limits.MAX_DROPS - 1)
     drops, cells = range(drop, drop + 1), range(scenario.cells)
-    scale = np.array(scenario.power_scale)[:, None]
+    scale, own = np.array(scenario.power_scale)[:, None], own or {}
+    if gain is None and scenario.has_own_channel:
+        gain = channel_model.draw(scenario, own, seed, drops)[0].astype(float)
     job = Job((scenario,), drops, None if gain is None else (gain * scale)[None].astype(np.float32))
-    batch = Batch((job,), seed, len(cells), own=own or {}, details=True)
+    central = centralized_among(scenario, own)
+    batch = Batch((job,), seed, len(cells), own=own, details=True, centralized=central)
     stations = BaseStations(batch, cells)
     links = stations.links
     history: list[tuple[float, float]] = []  # the load and the power after each step
 
     def watched(method: Callable[..., Any], arguments: tuple[Any, ...]) -> list[Any]:
         sent, answer = stations.backhaul.sent[0], stations.perform(method, arguments)
-        if stations.backhaul.sent[0] == 0:  # the first allocation is still under way
+        if stations.backhaul.sent[0] == 0:  # the first allocation is under way, or has no rounds
             history.clear()
         if not history or stations.backhaul.sent[0] > sent:
             total_w = (links.power * scale).sum() * scenario.uniform_power_w
@@ -218,33 +227,30 @@ def _fields(
     served = np.zeros(target.shape, np.bool_)
     cell_of_link, _ = np.nonzero(link_served)
     served[cell_of_link, owner[link_served]] = True
-    uniform_w = np.full_like(power_w, scenario.uniform_power_w) * scale
+    planned_w = np.full_like(power_w, scenario.uniform_power_w) * scale
+    if scenario.power == "soft-reuse":
+        planned_w = power_w
     if scenario.sets_own_powers:
-        sinr = np.einsum("cucp,cp->cup", known, uniform_w) / scenario.noise_w
+        sinr = np.einsum("cucp,cp->cup", known, planned_w) / scenario.noise_w
     else:
-        sinr = _sinr(known, uniform_w, scenario.noise_w)
+        sinr = all_sinrs(known, planned_w, scenario.noise_w)
     rate = scenario.prb_khz * on_curve(scenario.link, sinr / scenario.margin)
     position_m = site_m = None
     if drawn.position_m is not None:
         position_m = drawn.position_m[0].copy()
-        site_m = site_images(scenario)[cell_sites(scenario), 0]
+        site_m = cell_positions_m(scenario, seed, range(drop, drop + 1))[0]
     return {
         "scenario": scenario,
         "gain": gain,
         "owner": owner.astype(np.int64),
         "power_w": power_w,
         "noise_w": scenario.noise_w,
-        "sinr": _sinr(gain, power_w, scenario.noise_w),
+        "sinr": all_sinrs(gain, power_w, scenario.noise_w),
         "served": served,
         "target_kbps": np.where(np.isfinite(target), target, np.nan),
         "usable": np.sort(rate)[..., -scenario.max_prbs :].sum(axis=-1) >= target,
         "position_m": position_m,
         "site_m": site_m,
-        "metrics": {name: row[name].item() for name in recorded("drop")},
+        "metrics": {name: row[name].item() for name in recorded("drop", scenario.traffic)},
         "known_gain": known if scenario.is_stale else None,
     }
-
-
-def _sinr(gain: Floats, power_w: Floats, noise_w: float) -> Floats:
-    others = np.einsum("cusp,sp,cs->cup", gain, power_w, 1 - np.eye(len(gain)))
-    return np.asarray(np.einsum("cucp,cp->cup", gain, power_w) / (others + noise_w))

@@ -15,3 +15,7 @@ class AllocatorError(OwnCodeError):
 
 class SchemeError(OwnCodeError):
     """An own power scheme gave no valid answer."""
+
+
+class ChannelModelError(OwnCodeError):
+    """An own channel model gave no valid gains."""

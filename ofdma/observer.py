@@ -4,15 +4,13 @@ A metric sees a whole drop, which no base station does. So an observer outside t
 the channel again, and puts each `Drop` together from the details that the stations report.
 """
 
-import numpy as np
-
 from ofdma.drop import assembled
 from ofdma.network.batch import Batch, Job
 from ofdma.network.metrics import DETAILS, Metrics
 from ofdma.numerics.arrays import Floats
 from ofdma.own.calling import Caller
 from ofdma.own.loading import loaded
-from ofdma.own.metric import measure
+from ofdma.own.metric import measure, stacked
 from ofdma.own.roles import METRIC
 from ofdma.radio.channel import Channel
 
@@ -32,10 +30,10 @@ def add_own_metrics(batch: Batch, results: list[list[Metrics]]) -> list[list[Met
     return completed
 
 
-def _observed(function_name: str, batch: Batch, job: Job, reported: list[Metrics]) -> Floats:
-    """[scenario, drop]: one metric's values for a job."""
+def _observed(function_name: str, batch: Batch, job: Job, reported: list[Metrics]) -> list[Floats]:
+    """By scenario: one metric's values [drop, ...] for a job."""
     channel = Channel(job.scenarios[0], batch.seed, range(batch.cells), 1)
-    values = np.empty((len(job.scenarios), len(job.drops)))
+    values: list[list[float | Floats]] = [[] for _ in job.scenarios]
     with loaded(function_name, batch.own) as function:
         callers = [
             Caller(function_name, function, METRIC, scenario.options, batch.seed)
@@ -47,5 +45,7 @@ def _observed(function_name: str, batch: Batch, job: Job, reported: list[Metrics
             for k, scenario in enumerate(job.scenarios):
                 row = {name: by_drop[d] for name, by_drop in reported[k].items()}
                 drop = assembled(scenario, batch, number, drawn, given, row)
-                values[k, d] = measure(callers[k], drop, number)
-    return values
+                values[k].append(measure(callers[k], drop, number))
+    return [
+        stacked(caller, found, job.drops) for caller, found in zip(callers, values, strict=True)
+    ]

@@ -7,12 +7,16 @@ from typing import Any
 import numpy as np
 
 from ofdma.checks import checked
+from ofdma.errors import OwnCodeError
 from ofdma.network.base_station import BaseStations
 from ofdma.network.batch import Batch, Job
 from ofdma.network.hub import Hub, direct
 from ofdma.network.metrics import Metrics
 from ofdma.network.shared_board import ALONE
 from ofdma.observer import add_own_metrics
+from ofdma.own.channel_model import Shapes
+from ofdma.own.loading import centralized_among
+from ofdma.own.metric import changed_shape
 from ofdma.scenario import Scenario, limits
 from ofdma.variables import RECORDS
 
@@ -52,8 +56,17 @@ def simulate(
     seed = limits.check_whole("seed", seed, 0, limits.MAX_SEED)
     if record not in RECORDS:
         raise ValueError(f"record is {record!r}, but it must be one of {', '.join(RECORDS)}")
+    scenario = Shapes({}, seed).fit(scenario)
     job, own = Job((scenario,), range(drops)), checked(scenario, metrics)
-    batch = Batch((job,), seed, scenario.cells, record, metrics=own, details=bool(own))
+    batch = Batch(
+        (job,),
+        seed,
+        scenario.cells,
+        record,
+        metrics=own,
+        details=bool(own),
+        centralized=centralized_among(scenario, {}),
+    )
     return run_fused(batch)[0][0]
 
 
@@ -68,6 +81,8 @@ def run_fused(batch: Batch) -> list[list[Metrics]]:
 
 
 def _run(batch: Batch) -> list[list[Metrics]]:
+    if batch.lacks_gains:
+        batch = batch.with_gains()
     with closing(BaseStations(batch, range(batch.cells))) as stations:
         stations.share(ALONE)
         results = Hub(batch, direct(stations)).run()
@@ -76,4 +91,9 @@ def _run(batch: Batch) -> list[list[Metrics]]:
 
 
 def _end_to_end(stretches: list[Metrics]) -> Metrics:
+    for name, first in stretches[0].items():
+        for later in stretches[1:]:
+            if later[name].ndim != first.ndim:
+                problem = changed_shape(later[name].ndim - 1, first.ndim - 1)
+                raise OwnCodeError(f"the metric {name} gave an invalid answer: {problem}")
     return {name: np.concatenate([one[name] for one in stretches]) for name in stretches[0]}

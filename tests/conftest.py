@@ -1,3 +1,5 @@
+import gc
+import json
 import os
 import subprocess
 import sys
@@ -15,6 +17,10 @@ from sweeps.cli import app
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")
+
+
+# This process holds every library and test, which the collector would search again and again.
+gc.set_threshold(50_000, 20, 50)
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -94,9 +100,12 @@ def assert_simulated():
             }
             drops, scenario = point["drops_wanted"].item(), ofdma.Scenario(**values)
             expected = ofdma.simulate(scenario, drops, dataset.seed, record=dataset.record)
-            if '"ofdma-sweep": "0.1.0"' in dataset.versions:  # which had fewer variables
+            release = json.loads(dataset.versions)["ofdma-sweep"]
+            if release == "0.1.0":  # the earlier releases had fewer variables
                 del expected["sum_rate_kbps"]
                 expected.pop("user_gain_db", None)
+            if release in ("0.1.0", "0.2.1"):
+                expected.pop("user_rate_kbps", None)
             assert expected.keys() == point.data_vars.keys()
             for name, array in expected.items():
                 found = point[name].values[tuple(map(slice, array.shape))]

@@ -67,7 +67,9 @@ def test_every_public_name_has_an_example_that_holds(package, tmp_path, monkeypa
         assert not any(runner.run(test).failed for test in tests), name
 
 
-@pytest.mark.parametrize(("topic", "page"), [("paper", "spec.md"), ("radio", "radio.md")])
+@pytest.mark.parametrize(
+    ("topic", "page"), [("paper", "spec.md"), ("radio", "radio.md"), ("rates", "rates.md")]
+)
 def test_the_docs_have_the_declared_table_of_parameters(cli, topic, page):
     table = cli("parameters", topic, "--markdown").stdout
     assert table.count("\n") > 10

@@ -3,14 +3,17 @@
 Every statistic reads its values through this.
 """
 
-from collections.abc import Hashable, Iterable, Iterator
+from collections.abc import Callable, Hashable, Iterable, Iterator
+from functools import partial
 from itertools import pairwise, product
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from analysis.errors import ResultsError, suggestion
+from analysis.store.dataset import BLOCK_VALUES
 from analysis.store.hdf5 import Array
 
 WITHIN_POINT = ("drop", "cell", "user")
@@ -27,6 +30,8 @@ def point_dims(data: xr.Dataset | xr.DataArray) -> list[Hashable]:
 def variable(dataset: xr.Dataset, name: str) -> xr.DataArray:
     """A variable with the dataset's point dimensions first, in the dataset's order."""
     if name not in dataset.data_vars:
+        if name.startswith("user_rate_kbps") and "user_rate_kbps" not in dataset:
+            raise ResultsError("these results have no user rates. Launch with `record: user`")
         raise ResultsError(f"there is no variable `{name}`; {suggestion(name, map(str, dataset))}")
     values = dataset[name]
     return values.transpose(*point_dims(dataset), "drop", ...)
@@ -94,10 +99,36 @@ def _slices(sizes: tuple[int, ...]) -> list[slice]:
     return [slice(start, stop) for start, stop in pairwise(bounds)]
 
 
-def per_drop(block: Array) -> Array:
-    """[point, drop]: the mean over a drop's cells or users, which are not independent."""
-    if block.shape[2] == 1:
-        return block[:, :, 0].astype(np.float64, copy=False)
-    members = (~np.isnan(block)).sum(axis=2)
-    total = np.nansum(block, axis=2, dtype=np.float64)
-    return np.asarray(total / np.where(members, members, np.nan))
+class Sample(NamedTuple):
+    """One point's drops, for statistics that take several passes."""
+
+    point: int  # its flat position
+    blocks: Callable[[], Iterable[list[Array]]]  # for some drops at a time, each [drop, member]
+    in_memory: bool  # they were read once, and come as a single block
+
+
+def samples(*arrays: xr.DataArray) -> Iterator[Sample]:
+    """Of each point that has drops. The arrays are shaped alike, by `variable`."""
+    first = arrays[0]
+    dims = point_dims(first)
+    if not first.chunks or len(first.chunks[len(dims)]) == 1:
+        for points, found in blocks(*arrays):
+            for k, point in enumerate(points.tolist()):
+                yield _held(point, [block[k] for block in found])
+        return
+    for point in np.flatnonzero(_has(first, "drops_done")).tolist():
+        place = np.unravel_index(point, first.shape[: len(dims)]) if dims else ()
+        of_point = [array[place] for array in arrays]
+        if of_point[0].size <= BLOCK_VALUES:
+            yield _held(point, [one.values.reshape(len(one), -1) for one in of_point])
+        else:
+            yield Sample(point, partial(_blocks_of_point, of_point), in_memory=False)
+
+
+def _held(point: int, values: list[Array]) -> Sample:
+    return Sample(point, lambda: [values], in_memory=True)
+
+
+def _blocks_of_point(arrays: list[xr.DataArray]) -> Iterator[list[Array]]:
+    for _, found in blocks(*arrays):
+        yield [block[0] for block in found]

@@ -3,17 +3,16 @@
 Users call these, and so do the CDF plots.
 """
 
+from collections.abc import Callable, Iterator
+
 import numpy as np
 import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
 from analysis.errors import ResultsError
-from analysis.statistics.blocks import blocks, point_dims, point_table, require_free, variable
-from analysis.store.dataset import BLOCK_VALUES
+from analysis.statistics.blocks import Sample, blocks, point_table, require_free, samples, variable
 from analysis.store.hdf5 import Array
-
-_SIGN = np.uint64(1 << 63)
 
 
 def _long(table: pd.DataFrame, key: str, at: Array, name: str, values: Array) -> pd.DataFrame:
@@ -82,57 +81,55 @@ def quantiles(dataset: xr.Dataset, metric: str, q: ArrayLike = (0.05, 0.5, 0.95)
     table, q = point_table(dataset), np.atleast_1d(np.asarray(q, np.float64))
     if not ((q >= 0) & (q <= 1)).all():
         raise ResultsError(f"q is {q.tolist()}, but quantiles lie from 0 to 1")
-    data, dims = variable(dataset, metric), point_dims(dataset)
     found = np.full((len(table), len(q)), np.nan)
-    drops_fit_one_block = not data.chunks or len(data.chunks[len(dims)]) == 1
-    if drops_fit_one_block:
-        for points, (block,) in blocks(data):
-            for row, values in zip(table.index.get_indexer(points), block, strict=True):
-                found[row] = _in_memory(values, q)
-    else:
-        for row, flat in enumerate(table.index):
-            one = data[np.unravel_index(flat, data.shape[: len(dims)])] if dims else data
-            if one.size <= BLOCK_VALUES:
-                found[row] = _in_memory(one.values, q)
-            else:
-                found[row] = _streamed(one, q)
+    for sample in samples(variable(dataset, metric)):
+        if sample.point in table.index:
+            found[table.index.get_loc(sample.point)] = quantiles_of(sample, q)
     return _long(table, "quantile", q, "value", found)
 
 
-def _in_memory(values: Array, q: Array) -> Array:
-    values = values[~np.isnan(values)].astype(np.float64)
-    return np.quantile(values, q) if values.size else np.full(len(q), np.nan)
+def quantiles_of(sample: Sample, q: Array, array: int = 0) -> Array:
+    """Of one of a sample's arrays. Each lies between two values of known rank."""
+
+    def values() -> Iterator[Array]:
+        for found in sample.blocks():
+            yield found[array][~np.isnan(found[array])]
+
+    if sample.in_memory:
+        (held,) = values()
+        return np.quantile(held.astype(np.float64), q) if held.size else np.full(len(q), np.nan)
+    return _streamed(values, q)
 
 
-def _streamed(point: xr.DataArray, q: Array) -> Array:
-    """For a point that is too large to sort. A quantile lies between two values of known rank."""
-    size = sum(np.count_nonzero(~np.isnan(block)) for _, (block,) in blocks(point))
-    if size == 0:
+def _streamed(values: Callable[[], Iterator[Array]], q: Array) -> Array:
+    """Radix selection. Each pass over the values finds 16 more bits of every answer."""
+    kind = np.float32 if next(values()).dtype == np.float32 else np.float64
+    shifts = range(8 * np.dtype(kind).itemsize - 16, -1, -16)
+    counts = _count_next_digits(values(), kind, {0}, shifts[0])
+    if (size := counts[0].sum()) == 0:
         return np.full(len(q), np.nan)
     fraction, below = np.modf(q * (size - 1))
+    # From here on, each rank is among the values whose key has the bits that are known.
     ranks = np.concatenate([below, np.minimum(below + 1, size - 1)]).astype(np.int64)
-    low, high = _values_of_rank(point, ranks).reshape(2, -1)
+    known = [0] * len(ranks)
+    for shift in shifts:
+        if shift != shifts[0]:
+            counts = _count_next_digits(values(), kind, set(known), shift)
+        for k, prefix in enumerate(known):
+            digit = int(np.searchsorted(np.cumsum(counts[prefix]), ranks[k], side="right"))
+            ranks[k] -= counts[prefix][:digit].sum()
+            known[k] = prefix << 16 | digit
+    low, high = _from_keys(known, kind).astype(np.float64).reshape(2, -1)
     return np.asarray(low + fraction * (high - low))
 
 
-def _values_of_rank(point: xr.DataArray, ranks: Array) -> Array:
-    """Radix selection. Each of four passes over the values finds 16 more bits of every answer."""
-    prefixes = np.zeros(len(ranks), np.uint64)  # the bits that are known
-    ranks = ranks.copy()  # from here on, among the values with that prefix
-    for shift in (48, 32, 16, 0):
-        counts = _count_next_digits(point, set(prefixes.tolist()), shift)
-        for k, prefix in enumerate(prefixes.tolist()):
-            digit = int(np.searchsorted(np.cumsum(counts[prefix]), ranks[k], side="right"))
-            ranks[k] -= counts[prefix][:digit].sum()
-            prefixes[k] = prefix << 16 | digit
-    return _from_keys(prefixes)
-
-
-def _count_next_digits(point: xr.DataArray, prefixes: set[int], shift: int) -> dict[int, Array]:
+def _count_next_digits(
+    values: Iterator[Array], kind: type, prefixes: set[int], shift: int
+) -> dict[int, Array]:
     """For each prefix, how many keys go on with each 16-bit digit."""
     counts = {prefix: np.zeros(2**16, np.int64) for prefix in prefixes}
-    for _, (block,) in blocks(point):
-        keys = _to_keys(block[~np.isnan(block)]) >> shift
+    for some in values:
+        keys = _to_keys(some.astype(kind, copy=False)) >> shift
         for prefix, count in counts.items():
             digits = keys[keys >> 16 == prefix] & 0xFFFF
             count += np.bincount(digits.astype(np.int64), minlength=2**16)
@@ -140,10 +137,12 @@ def _count_next_digits(point: xr.DataArray, prefixes: set[int], shift: int) -> d
 
 
 def _to_keys(values: Array) -> Array:
-    """Unsigned integers that have the order of the values."""
-    bits = values.astype(np.float64).view(np.uint64)
-    return np.where(bits & _SIGN, ~bits, bits | _SIGN)
+    """Unsigned integers of the same width that have the order of the values."""
+    bits, sign = values.view(f"u{values.itemsize}"), 1 << (8 * values.itemsize - 1)
+    return np.where(bits & sign, ~bits, bits | sign)
 
 
-def _from_keys(keys: Array) -> Array:
-    return np.where(keys & _SIGN, keys ^ _SIGN, ~keys).view(np.float64)
+def _from_keys(keys: list[int], kind: type) -> Array:
+    width = np.dtype(kind).itemsize
+    bits, sign = np.array(keys, f"u{width}"), 1 << (8 * width - 1)
+    return np.where(bits & sign, bits ^ sign, ~bits).view(kind)

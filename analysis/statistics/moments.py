@@ -15,6 +15,15 @@ def upper_tail(confidence: float) -> float:
     return (1 + confidence) / 2
 
 
+def per_drop(block: Array) -> Array:
+    """[point, drop]: the mean over a drop's cells or users, which are not independent."""
+    if block.shape[2] == 1:
+        return block[:, :, 0].astype(np.float64, copy=False)
+    members = (~np.isnan(block)).sum(axis=2)
+    total = np.nansum(block, axis=2, dtype=np.float64)
+    return np.asarray(total / np.where(members, members, np.nan))
+
+
 class Moments:
     """Count, mean and squared deviations of each point. Blocks combine by Chan's formula."""
 

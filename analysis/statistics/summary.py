@@ -1,6 +1,7 @@
-"""Means with intervals, and paired differences. The drop is the independent unit.
+"""Means and pooled quantiles with intervals, and their paired differences.
 
-Users call `summarize` and `compare`, and all tables and curves are built on them.
+The drop is the independent unit. Users call `summarize` and `compare`, and all tables and curves
+are built on them.
 """
 
 import math
@@ -15,16 +16,18 @@ import xarray as xr
 from analysis.errors import ResultsError, suggestion
 from analysis.names import STATISTICS
 from analysis.spelling import spelled_like
+from analysis.statistics import percentiles
 from analysis.statistics.blocks import (
     WITHIN_POINT,
     blocks,
-    per_drop,
     point_dims,
     point_table,
     require_free,
+    samples,
     variable,
 )
-from analysis.statistics.moments import Moments
+from analysis.statistics.moments import Moments, per_drop
+from analysis.statistics.percentiles import Estimate, Percentile, percentile_in
 from analysis.store.hdf5 import Array
 
 
@@ -43,12 +46,59 @@ def _places(dataset: xr.Dataset) -> int:
     return math.prod(dataset.sizes[dim] for dim in point_dims(dataset))
 
 
-def _names(dataset: xr.Dataset, metrics: str | Sequence[str] | None) -> list[str]:
-    if metrics is None:
-        everything = [str(name) for name in dataset if "drop" in dataset[name].dims]
-        by_drop = [n for n in everything if not set(WITHIN_POINT[1:]) & set(dataset[n].dims)]
-        return by_drop or everything
-    return [metrics] if isinstance(metrics, str) else list(metrics)
+def _names(
+    dataset: xr.Dataset, metrics: str | Sequence[str] | None, quantile: float | None
+) -> list[str]:
+    if metrics is not None:
+        names = [metrics] if isinstance(metrics, str) else list(metrics)
+    elif quantile is not None and "user_rate_kbps" in dataset:
+        names = list(dict.fromkeys(["user_rate_kbps", *own_metrics(dataset)]))
+    else:
+        names = default_metrics(dataset)
+    return names if quantile is None else pooled_names(dataset, names, quantile)
+
+
+def pooled_names(dataset: xr.Dataset, names: list[str], quantile: float) -> list[str]:
+    """The names that stand for a quantile of some variables."""
+    pooled = []
+    for name in names:
+        variable(dataset, name)  # which names an unknown one
+        pooled.append(percentiles.name_of(name, quantile))
+        if percentile_in(dataset, pooled[-1]) is None:
+            raise ResultsError(f"`{pooled[-1]}` is taken, so it cannot name a quantile. Rename it")
+    return pooled
+
+
+def default_metrics(dataset: xr.Dataset) -> list[str]:
+    """The variables of whole drops, and a study's own."""
+    everything = [str(name) for name in dataset if "drop" in dataset[name].dims]
+    by_drop = [n for n in everything if not set(WITHIN_POINT[1:]) & set(dataset[n].dims)]
+    own = [name for name in own_metrics(dataset) if name in everything]
+    return list(dict.fromkeys([*by_drop, *own])) or everything
+
+
+def own_metrics(dataset: xr.Dataset) -> list[str]:
+    return [str(name) for name, values in dataset.items() if "function" in values.attrs]
+
+
+def _add_percentile(
+    table: pd.DataFrame, name: str, of: Percentile, arrays: list[xr.DataArray], level: float
+) -> Array:
+    """Its columns, from one array or a pair. Returns the drops by flat position of the point."""
+    require_free(swept_columns(table), [f"{name}_{statistic}" for statistic in STATISTICS])
+    places = math.prod(arrays[0].sizes[dim] for dim in point_dims(arrays[0]))
+    estimates = [Estimate()] * places
+    for sample in samples(*arrays):
+        if sample.point in table.index:
+            estimates[sample.point] = percentiles.estimate(sample, of.q, level)
+    found = pd.DataFrame(estimates)
+    table[name if len(arrays) == 1 else f"{name}_diff"] = found["value"]
+    for statistic in ("se", "low", "high"):
+        table[f"{name}_{statistic}"] = found[statistic]
+    if len(arrays) == 2:
+        table[f"{name}_pairing_gain"] = found["pairing_gain"]
+    table["drops"] = np.maximum(table["drops"], found["drops"].loc[table.index])
+    return np.asarray(found["drops"])
 
 
 def _add_interval(table: pd.DataFrame, name: str, centre: str, of: Moments, level: float) -> None:
@@ -68,9 +118,13 @@ def _add_counts(table: pd.DataFrame, counts: Mapping[str, Array]) -> pd.DataFram
 
 
 def summarize(
-    dataset: xr.Dataset, metrics: str | Sequence[str] | None = None, *, confidence: float = 0.95
+    dataset: xr.Dataset,
+    metrics: str | Sequence[str] | None = None,
+    *,
+    confidence: float = 0.95,
+    quantile: float | None = None,
 ) -> pd.DataFrame:
-    """Means over drops, with Student's t intervals.
+    """Means over drops with Student's t intervals, or pooled quantiles with Woodruff's.
 
     Parameters
     ----------
@@ -81,13 +135,16 @@ def summarize(
         drop.
     confidence : float
         Of the intervals, between 0 and 1.
+    quantile : float
+        In place of means, this quantile over all cells or users of all drops; by default of
+        `user_rate_kbps`. With 0.05 a metric is called <metric>_p5, which `metrics` also takes.
 
     Returns
     -------
     pandas.DataFrame
         One row a point: swept parameters, `drops`, and <metric>_mean, _se, _low and _high, in the
         metric's unit. A metric that is missing in some drops also has <metric>_drops, the number
-        that its mean rests on.
+        that its mean rests on. A quantile's own column has no _mean.
 
     Examples
     --------
@@ -96,11 +153,17 @@ def summarize(
     [2.0, 4.0]
     """
     table = point_table(dataset).assign(drops=0)
-    names = _names(dataset, metrics)
+    names = _names(dataset, metrics, quantile)
+    of_means = [name for name in names if percentile_in(dataset, name) is None]
+    moments = dict(zip(of_means, _moments(dataset, of_means), strict=True))
     counts = {}
-    for name, moments in zip(names, _moments(dataset, names), strict=True):
-        _add_interval(table, name, "mean", moments, confidence)
-        counts[name] = moments.count
+    for name in names:
+        if percentile := percentile_in(dataset, name):
+            values = variable(dataset, percentile.variable)
+            counts[name] = _add_percentile(table, name, percentile, [values], confidence)
+        else:
+            _add_interval(table, name, "mean", moments[name], confidence)
+            counts[name] = moments[name].count
     return _add_counts(table, counts)
 
 
@@ -110,6 +173,7 @@ def compare(
     metrics: str | Sequence[str] | None = None,
     *,
     confidence: float = 0.95,
+    quantile: float | None = None,
 ) -> pd.DataFrame:
     """Paired differences from a baseline, on the drops that both points have.
 
@@ -124,6 +188,9 @@ def compare(
         drop.
     confidence : float
         Of the intervals, between 0 and 1.
+    quantile : float
+        In place of means, this quantile over all cells or users of all drops; by default of
+        `user_rate_kbps`. With 0.05 a metric is called <metric>_p5, which `metrics` also takes.
 
     Returns
     -------
@@ -154,28 +221,44 @@ def compare(
     table = table[paired].assign(drops=0)
 
     counts = {}
-    for name in _names(dataset, metrics):
-        own_values = variable(dataset, name)
-        if "point" in own_values.dims:
-            baseline_values = own_values.variable.isel(point=partners)
+    for name in _names(dataset, metrics, quantile):
+        percentile = percentile_in(dataset, name)
+        values = variable(dataset, name if percentile is None else percentile.variable)
+        pair = [values, _of_partners(values, baseline, partners)]
+        if percentile is None:
+            counts[name] = _add_mean_difference(table, name, pair, len(partners), confidence)
         else:
-            places = {dim: [dataset.get_index(dim).get_loc(one)] for dim, one in baseline.items()}
-            at_baseline = own_values.variable.isel(places).squeeze(list(places))
-            baseline_values = at_baseline.set_dims(own_values.sizes)
-        difference, one, other = (Moments(len(partners)) for _ in range(3))
-        for points, pair in blocks(
-            own_values, xr.DataArray(baseline_values.transpose(*own_values.dims))
-        ):
-            a, b = map(per_drop, pair)
-            gap = a - b
-            difference.add(points, gap)
-            one.add(points, a + 0 * gap)  # NaN wherever either is
-            other.add(points, b + 0 * gap)
-        _add_interval(table, name, "diff", difference, confidence)
-        gain = np.hypot(one.se, other.se) / np.where(difference.se > 0, difference.se, np.nan)
-        table[f"{name}_pairing_gain"] = gain[table.index]
-        counts[name] = difference.count
+            counts[name] = _add_percentile(table, name, percentile, pair, confidence)
     return _add_counts(table, counts)
+
+
+def _of_partners(
+    values: xr.DataArray, baseline: Mapping[str, Any], partners: Array
+) -> xr.DataArray:
+    """The same shape, with each point's partner in its place."""
+    if "point" in values.dims:
+        found = values.variable.isel(point=partners)
+    else:
+        places = {dim: [values.get_index(dim).get_loc(one)] for dim, one in baseline.items()}
+        found = values.variable.isel(places).squeeze(list(places)).set_dims(values.sizes)
+    return xr.DataArray(found.transpose(*values.dims))
+
+
+def _add_mean_difference(
+    table: pd.DataFrame, name: str, pair: list[xr.DataArray], places: int, level: float
+) -> Array:
+    """Its columns. Returns the drops by flat position of the point."""
+    difference, one, other = (Moments(places) for _ in range(3))
+    for points, found in blocks(*pair):
+        a, b = map(per_drop, found)
+        gap = a - b
+        difference.add(points, gap)
+        one.add(points, a + 0 * gap)  # NaN wherever either is
+        other.add(points, b + 0 * gap)
+    _add_interval(table, name, "diff", difference, level)
+    gain = np.hypot(one.se, other.se) / np.where(difference.se > 0, difference.se, np.nan)
+    table[f"{name}_pairing_gain"] = gain[table.index]
+    return difference.count
 
 
 def swept_value(table: pd.DataFrame, name: str, given: Any) -> Any:
@@ -200,6 +283,13 @@ def metrics_in(table: pd.DataFrame) -> list[str]:
     """The metrics of a table from this module: each has a column <metric>_high."""
     results = table.columns[table.columns.get_loc("drops") :]
     return [column.removesuffix("_high") for column in results if column.endswith("_high")]
+
+
+def centred_alike(table: pd.DataFrame) -> pd.DataFrame:
+    """For drawing and printing: with a quantile's own column named like that of a mean."""
+    pooled = [name for name in metrics_in(table) if name in table.columns]
+    means = {name: f"{name}_mean" for name in pooled if f"{name}_mean" not in table.columns}
+    return table.rename(columns=means)
 
 
 def drops_of(table: pd.DataFrame, metric: str) -> pd.Series:

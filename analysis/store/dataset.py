@@ -100,7 +100,8 @@ def dataset_of(folder: Folder, grid: bool | None = None) -> xr.Dataset:
         "drops_done": per_point([sum(map(len, spans)) for spans in stored], "drops stored"),
         "drops_wanted": per_point([p.wanted for p in folder.points.values()], "drops asked for"),
     }
-    coords |= {dim: np.arange(folder.sizes[dim]) for dim in INNER_DIMS[folder.manifest.record]}
+    for about in folder.variables.values():  # an own metric may be finer than `record`
+        coords |= {dim: np.arange(folder.sizes[dim]) for dim in INNER_DIMS[about["record"]]}
     data = {
         name: xr.Variable(
             (*dims, "drop", *INNER_DIMS[about["record"]]),

@@ -132,6 +132,9 @@ class Folder:
     def done(self, point: str) -> int:
         return sum(map(len, self.stored(point)))
 
+    def has_values_of(self, variable: str) -> bool:
+        return any(self.stored(point, [variable]) for point in self.points)
+
     def points_using(self, function: str) -> list[str]:
         for name, about in self.variables.items():
             if about.get("function") == function:

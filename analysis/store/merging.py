@@ -73,13 +73,15 @@ def _require_fit(folders: list[Folder]) -> None:
 def _require_same_behaviour(one: Folder, other: Folder) -> None:
     """Where the copies of an own function differ, the drops that both folders have must agree."""
     other_records = other.own_allocators()
+    telling = ["dropped_users", "load_prbs", "tx_power_w", "spectral_efficiency"]
+    telling = [name for name in telling if name in one.variables and name in other.variables]
     for name, about in one.own_allocators().items():
         if about.get("copy") == other_records.get(name, about).get("copy"):
             continue
         for point in one.points_using(name):
             shared = (spans.overlap(a, b) for a in one.stored(point) for b in other.stored(point))
             drops = next(filter(None, shared), range(0))[:100]
-            for variable in ("dropped_users", "load_prbs", "tx_power_w"):
+            for variable in telling:
                 a, b = (folder.read(variable, [point], drops) for folder in (one, other))
                 if not np.allclose(a, b, rtol=1e-9, atol=0, equal_nan=True):
                     raise ResultsError(
@@ -101,10 +103,18 @@ def _warn_of_unlike_solvers(folders: list[Folder]) -> None:
 def _copy_launches(source: Folder, everything: list[Folder], writer: Writer) -> None:
     """The latest record wins, so a copied one must not lower a goal or misname a function."""
     trusted = {name: about for one in everything for name, about in one.own_allocators().items()}
+    # A record from before a metric's first values does not know their shape.
+    with_values = {
+        name: about
+        for one in everything
+        for name, about in one.variables.items()
+        if "function" in about and one.has_values_of(name)
+    }
     for launch in source.launches:
+        variables = {name: with_values.get(name, about) for name, about in launch.variables.items()}
         goals = [_goal(point, everything) for point in launch.ids]
         own = {name: trusted.get(name, about) for name, about in launch.allocators.items()}
-        record = replace(launch, drops=goals, allocators=own)
+        record = replace(launch, drops=goals, allocators=own, variables=variables)
         if way := launch.channel.get("from_results"):
             way = os.path.relpath(source.path / way, writer.folder.path)
             record = replace(record, channel=launch.channel | {"from_results": way})

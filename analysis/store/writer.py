@@ -61,7 +61,7 @@ def require_same_allocators(folder: Folder, given: Mapping[str, Mapping[str, Any
 def require_same_metrics(folder: Folder, variables: Mapping[str, Mapping[str, str]]) -> None:
     for name, old in folder.variables.items():
         before, now = old.get("function"), variables.get(name, old).get("function")
-        if before != now and any(folder.stored(point, [name]) for point in folder.points):
+        if before != now and folder.has_values_of(name):
             raise ResultsError(
                 f"the metric {name} is {now}, but {before} in {folder.path}. Give it another "
                 "name, or use another folder (--out)"

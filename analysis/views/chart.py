@@ -21,7 +21,8 @@ from analysis.errors import ResultsError, suggestion
 from analysis.statistics.blocks import require_free
 from analysis.statistics.distributions import quantiles
 from analysis.statistics.outages import outage
-from analysis.statistics.summary import compare, summarize, swept_columns
+from analysis.statistics.percentiles import is_metric, percentile_in
+from analysis.statistics.summary import centred_alike, compare, summarize, swept_columns
 from analysis.views import curves
 from analysis.views.curves import Key, Legend, axis_label, groups, is_numeric
 from analysis.views.style import DASHES, look, styled
@@ -32,7 +33,7 @@ _CDF_LEVELS = np.linspace(0, 1, 201)
 
 
 class Request(NamedTuple):
-    y: str  # a variable, or "outage"
+    y: str  # a variable, a percentile of one, or "outage"
     x: str | None = None  # a parameter, or another variable
     by: Sequence[str] = ()
     panels: Sequence[str] = ()
@@ -63,10 +64,12 @@ class Roles(NamedTuple):
 def numbers(dataset: xr.Dataset, request: Request) -> pd.DataFrame:
     """What is plotted: one row for each mark."""
     y = request.y
-    second = [str(request.x)] if request.x in dataset.data_vars else []
+    second = [str(request.x)] if is_metric(dataset, request.x) else []
     if request.cdf:
-        if request.baseline or request.x or y == "outage":
-            raise ResultsError("a CDF takes one variable, and neither --x nor --baseline")
+        if request.baseline or request.x or y == "outage" or percentile_in(dataset, y):
+            raise ResultsError(
+                "a CDF takes one variable, and neither --x, --baseline nor --quantile"
+            )
         table = quantiles(dataset, y, _CDF_LEVELS)
         require_free(table.columns[:-2], ["probability"])
         drops = summarize(dataset, y)["drops"].repeat(len(_CDF_LEVELS)).to_numpy()
@@ -144,9 +147,13 @@ def _page(request: Request, panels: int, keys: list[Key]) -> _Page:
 
 @styled()
 def chart(dataset: xr.Dataset, request: Request) -> tuple[Figure, pd.DataFrame]:
-    table = numbers(dataset, request)
+    plotted = numbers(dataset, request)
+    table = centred_alike(plotted)
     _refuse_nothing(dataset, table, request)
-    roles = _roles(table, request, list(map(str, dataset.data_vars)))
+    variables = list(map(str, dataset.data_vars))
+    if is_metric(dataset, request.x):
+        variables.append(str(request.x))
+    roles = _roles(table, request, variables)
     shown = curves.with_labels(table, roles.along)
     panels, keys = groups(shown, roles.panels), [key for key, _ in groups(shown, roles.by)]
     if len(panels) > _MOST_PANELS or len(keys) > _MOST_CURVES:
@@ -177,14 +184,14 @@ def chart(dataset: xr.Dataset, request: Request) -> tuple[Figure, pd.DataFrame]:
         warnings.warn(f"{request.y} has no values for {'; '.join(missing)}.", stacklevel=3)
     options = {"loc": "outside lower center", "ncols": page.legend_columns, "columnspacing": 1}
     legend.place(page.figure, page.names, **options)
-    return page.figure, table
+    return page.figure, plotted
 
 
 def _refuse_nothing(dataset: xr.Dataset, table: pd.DataFrame, request: Request) -> None:
     """A sweep that has not stored a drop yet is drawn empty, as the start of what is to come."""
     has_drops = "drops_done" not in dataset.coords or dataset["drops_done"].any()
     names = {request.y: request.plotted}
-    if request.x in dataset.data_vars:
+    if is_metric(dataset, request.x):
         names[str(request.x)] = f"{request.x}_{request.centre}"
     for name, column in names.items():
         if has_drops and table[column].isna().all():
@@ -194,7 +201,7 @@ def _refuse_nothing(dataset: xr.Dataset, table: pd.DataFrame, request: Request) 
 
 
 def _labels(dataset: xr.Dataset, request: Request, roles: Roles) -> tuple[str, str]:
-    y = axis_label(dataset, request.y) if request.y in dataset else "outage probability"
+    y = axis_label(dataset, request.y) if is_metric(dataset, request.y) else "outage probability"
     if request.cdf:
         return y, "cumulative probability"
     less = f", less {describe(dict(request.baseline))}" if request.baseline else ""

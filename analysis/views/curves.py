@@ -15,8 +15,9 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
+from analysis.statistics.percentiles import percentile_in
 from analysis.statistics.summary import swept_columns
-from analysis.views.style import ALLOCATORS
+from analysis.views.style import ALLOCATORS, FULL_BUFFER_ALLOCATORS
 from analysis.views.text_tables import describe, label
 
 GREY = "#666666"
@@ -26,9 +27,20 @@ Key = dict[Any, Any]
 
 
 def axis_label(dataset: xr.Dataset, name: str) -> str:
-    attrs = dataset[name].attrs
-    text, unit = str(attrs.get("long_name", name)), attrs.get("units", "1")
+    percentile = percentile_in(dataset, name)
+    variable = name if percentile is None else percentile.variable
+    attrs = dataset[variable].attrs
+    text, unit = str(attrs.get("long_name", variable)), attrs.get("units", "1")
+    if percentile is not None:
+        text = f"{text}, {_ordinal(100 * percentile.q)} percentile"
     return text if unit == "1" else f"{text} ({unit})"
+
+
+def _ordinal(number: float) -> str:
+    text = f"{number:.10g}"
+    if text in ("11", "12", "13"):
+        return f"{text}th"
+    return text + {"1": "st", "2": "nd", "3": "rd"}.get(text[-1], "th")
 
 
 def is_numeric(values: pd.Series) -> bool:
@@ -60,10 +72,10 @@ def groups(table: pd.DataFrame, names: Sequence[str]) -> list[tuple[Key, pd.Data
 
 
 def curve_name(key: Key) -> str:
-    parts = []
+    parts, built_in = [], ALLOCATORS | FULL_BUFFER_ALLOCATORS
     for name, value in key.items():
-        is_built_in = name == "allocator" and value in ALLOCATORS
-        parts.append(ALLOCATORS[value] if is_built_in else describe({name: value}))
+        is_built_in = name == "allocator" and value in built_in
+        parts.append(built_in[value] if is_built_in else describe({name: value}))
     return ", ".join(parts)
 
 
@@ -92,9 +104,8 @@ def draw(
         axes.fill_between(at, low, high, color=style["color"], alpha=0.2, linewidth=0)
     else:
         style["linestyle"] = "none"
-        handle = axes.errorbar(
-            at, centre, (high - centre).fillna(0), label=name, capsize=3, **style
-        )
+        sides = np.nan_to_num(np.abs([centre - low, high - centre]))
+        handle = axes.errorbar(at, centre, sides, label=name, capsize=3, **style)
         axes.margins(x=0.2)
     if along_numbers:
         _set_ticks(axes, at)

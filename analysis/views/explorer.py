@@ -14,9 +14,9 @@ import pandas as pd
 import xarray as xr
 
 from analysis.errors import ResultsError
-from analysis.statistics.summary import compare, drops_of, metrics_in, swept_columns
+from analysis.statistics.summary import centred_alike, compare, drops_of, metrics_in, swept_columns
 from analysis.views.curves import axis_label, numeric_axes
-from analysis.views.text_tables import label
+from analysis.views.text_tables import half_widths, label
 
 _MOST_NUMBERS, _MOST_VALUES_READ = 400_000, 1e9
 """Each baseline takes a pass over the drops, and room in the page."""
@@ -33,7 +33,7 @@ def _numbers(table: pd.DataFrame, metrics: list[str], centre: str) -> dict[str, 
         means, counts = table[f"{name}_{centre}"], drops_of(table, name)
         numbers[name] = {
             "means": column(means),
-            "halves": column(table[f"{name}_high"] - means),
+            "halves": column(half_widths(table, name, means)),
             "counts": None if (counts == table["drops"]).all() else counts.tolist(),
         }
     return numbers
@@ -52,9 +52,10 @@ def _baselines(
     points = pd.MultiIndex.from_frame(summary[swept])
     order = sorted(swept, key=lambda n: (summary[n].dtype.kind in "if", summary[n].nunique()))
     choices = [(name, value) for name in order for value in summary[name].unique().tolist()]
-    room = min(
-        _MOST_NUMBERS / 2 / len(summary), _MOST_VALUES_READ / 2 / max(1, summary["drops"].sum())
-    )
+    values_read = 2 * max(1, summary["drops"].sum())
+    if any(name not in dataset or "cell" in dataset[name].dims for name in metrics):
+        values_read *= dataset.sizes.get("cell", 1) * dataset.sizes.get("user", 1)
+    room = min(_MOST_NUMBERS / 2 / len(summary), _MOST_VALUES_READ / values_read)
     for name, value in choices[: min(24, max(1, int(room / len(metrics))))]:
         with suppress(ResultsError):
             table = compare(dataset, {name: value}, metrics)
@@ -68,7 +69,7 @@ def _baselines(
 
 
 def explorer(dataset: xr.Dataset, summary: pd.DataFrame) -> str:
-    metrics = metrics_in(summary)
+    metrics, summary = metrics_in(summary), centred_alike(summary)
     numeric = numeric_axes(summary)
     axes = {}
     for name in numeric + [n for n in swept_columns(summary) if n not in numeric]:

@@ -18,16 +18,16 @@ from matplotlib.lines import Line2D
 from analysis.errors import ResultsError, suggestion
 from analysis.statistics.blocks import point_table
 from analysis.statistics.distributions import cdf, quantiles
-from analysis.statistics.summary import compare, summarize, swept_columns
+from analysis.statistics.summary import centred_alike, compare, summarize, swept_columns
 from analysis.views import curves
 from analysis.views.curves import Key, Legend, axis_label, curve_name, groups
 from analysis.views.style import DASHES, look, styled
-from analysis.views.text_tables import describe
+from analysis.views.text_tables import describe, lead
 
 _MOST_PANELS, _MOST_CURVES = 12, 8
 
 
-def plot_curves(dataset: xr.Dataset, metric: str = "dropped_users", x: str | None = None) -> Figure:
+def plot_curves(dataset: xr.Dataset, metric: str | None = None, x: str | None = None) -> Figure:
     """A figure of means with 95% bands.
 
     Parameters
@@ -35,7 +35,8 @@ def plot_curves(dataset: xr.Dataset, metric: str = "dropped_users", x: str | Non
     dataset : xarray.Dataset
         From `open_results`, or a selection of one.
     metric : str
-        A variable's name.
+        A variable's name, or a percentile's such as user_rate_kbps_p5. By default it is
+        `dropped_users`, or under full buffers `sum_rate_kbps`.
     x : str
         A swept parameter; by default the number with the most values. The others pick curves and
         panels.
@@ -47,13 +48,14 @@ def plot_curves(dataset: xr.Dataset, metric: str = "dropped_users", x: str | Non
     >>> plot_curves(dataset, "tx_power_w").axes[0].get_ylabel()
     'transmit power per cell (W)'
     """
+    metric = metric or lead(dataset)
     return figure_of(dataset, summarize(dataset, metric), metric, x)
 
 
 def plot_comparison(
     dataset: xr.Dataset,
     baseline: Mapping[str, Any],
-    metric: str = "dropped_users",
+    metric: str | None = None,
     x: str | None = None,
 ) -> Figure:
     """A figure of the paired differences of `compare`, with 95% bands.
@@ -65,7 +67,8 @@ def plot_comparison(
     baseline : mapping
         As for `compare`.
     metric : str
-        A variable's name.
+        A variable's name, or a percentile's such as user_rate_kbps_p5. By default it is
+        `dropped_users`, or under full buffers `sum_rate_kbps`.
     x : str
         A swept parameter; by default the number with the most values. The others pick curves and
         panels.
@@ -76,11 +79,12 @@ def plot_comparison(
     >>> dataset = sweeps.launch({"drops": 50, "parameters": {"max_prbs": [1, 2]}}, "study")
     >>> plot_comparison(dataset, {"max_prbs": 1}).savefig("paired.pdf")
     """
+    metric = metric or lead(dataset)
     return figure_of(dataset, compare(dataset, baseline, metric), metric, x, baseline)
 
 
 @styled()
-def plot_cdf(dataset: xr.Dataset, metric: str = "dropped_users") -> Figure:
+def plot_cdf(dataset: xr.Dataset, metric: str | None = None) -> Figure:
     """A figure of a metric's distribution at each point. Of many points, the last few are shown.
 
     Parameters
@@ -88,7 +92,7 @@ def plot_cdf(dataset: xr.Dataset, metric: str = "dropped_users") -> Figure:
     dataset : xarray.Dataset
         From `open_results`, or a selection of one.
     metric : str
-        A variable's name.
+        A variable's name; by default `dropped_users`, or under full buffers `user_rate_kbps`.
 
     Examples
     --------
@@ -97,6 +101,7 @@ def plot_cdf(dataset: xr.Dataset, metric: str = "dropped_users") -> Figure:
     >>> len(plot_cdf(dataset, "load_prbs").axes[0].lines)
     2
     """
+    metric = metric or lead(dataset, pooled=True)
     table, title = _few_points(point_table(dataset))
     figure = Figure(figsize=(6.5, max(3.2, 0.07 * table.size + 1)))
     axes, legend = figure.subplots(), Legend()
@@ -160,7 +165,7 @@ def figure_of(
     One of the other parameters picks the colours, one with two values the dashes, and the rest the
     panels. Unlike `chart` it refuses no sweep: of too many curves it shows some, and says so.
     """
-    swept = swept_columns(table)
+    table, swept = centred_alike(table), swept_columns(table)
     if x is not None and x not in swept:
         raise ResultsError(f"`{x}` is not a swept parameter; {suggestion(x, swept)}")
     x = x or next(iter(curves.numeric_axes(table) + swept), None)

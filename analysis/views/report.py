@@ -17,13 +17,20 @@ from matplotlib.figure import Figure
 from analysis.errors import ResultsError
 from analysis.statistics.blocks import point_table
 from analysis.statistics.outages import outage
-from analysis.statistics.summary import compare, summarize, swept_columns
+from analysis.statistics.percentiles import is_metric
+from analysis.statistics.summary import (
+    compare,
+    default_metrics,
+    own_metrics,
+    summarize,
+    swept_columns,
+)
 from analysis.store.dataset import inputs_of
 from analysis.store.outputs import outputs_in
 from analysis.views import plots, style
 from analysis.views.curves import numeric_axes
 from analysis.views.explorer import explorer
-from analysis.views.text_tables import describe, headline, key_to, label, readable
+from analysis.views.text_tables import describe, headline, key_to, label, lead, readable
 from analysis.wording import without_absolute_paths
 
 _MOST_ROWS = 300
@@ -76,7 +83,7 @@ def report(dataset: xr.Dataset, out: str | PathLike[str]) -> Path:
 
 def _page(dataset: xr.Dataset, folder: Path) -> str:
     """The page's HTML. Its figures and tables are also written to `folder`."""
-    summary = summarize(dataset)
+    summary = summarize(dataset, _metrics(dataset))
     sections = {
         "Completeness": _completeness(dataset, summary),
         "Explore": explorer(dataset, summary),
@@ -97,6 +104,14 @@ def _page(dataset: xr.Dataset, folder: Path) -> str:
         f'<link rel="icon" href="data:,"><style>{_STYLE}</style></head>\n'
         f"<body><h1>{title}</h1><nav>{links}</nav>\n{body}</body></html>\n"
     )
+
+
+def _metrics(dataset: xr.Dataset) -> list[str]:
+    """All that are summarised by default. Under full buffers, those of the headline go first."""
+    names = default_metrics(dataset)
+    if lead(dataset) == "dropped_users":
+        return names
+    return list(dict.fromkeys([*headline(dataset), *names]))
 
 
 def _paragraph(text: str) -> str:
@@ -138,8 +153,10 @@ def _completeness(dataset: xr.Dataset, summary: pd.DataFrame) -> str:
 def _curves(dataset: xr.Dataset, summary: pd.DataFrame, folder: Path) -> str:
     axes = numeric_axes(summary)
     main, others = next(iter(axes), None), axes[1:]
-    wanted = [(name, main) for name in headline(dataset) if name in dataset]
-    html = _paragraph("Means over drops, with 95% confidence bands or bars.")
+    wanted = [(name, main) for name in headline(dataset) if is_metric(dataset, name)]
+    html = _paragraph(
+        "Means over drops, or percentiles of all drops, with 95% confidence bands or bars."
+    )
     for metric, x in wanted + [(name, x) for name, _ in wanted[:1] for x in others[:4]]:
         figure = plots.figure_of(dataset, summary, metric, x)
         html += _image(figure, folder, f"{metric}_by_{x or 'point'}")
@@ -149,7 +166,11 @@ def _curves(dataset: xr.Dataset, summary: pd.DataFrame, folder: Path) -> str:
 def _distributions(dataset: xr.Dataset, folder: Path) -> str:
     html = _paragraph(f"From up to {_CDF_DROPS:,} drops of each point shown.")
     first = dataset.isel({"drop": slice(_CDF_DROPS)})
-    for name in ("dropped_users", "cell_dropped_users", "user_sinr_db"):
+    names = ["dropped_users", "cell_dropped_users", "user_sinr_db"]
+    if lead(dataset) != "dropped_users":
+        names.insert(0, lead(dataset, pooled=True))
+    names += [name for name in own_metrics(dataset) if "cell" in dataset[name].dims]
+    for name in dict.fromkeys(names):
         if name in dataset:
             html += _image(plots.plot_cdf(first, name), folder, f"{name}_cdf")
     return html
@@ -168,7 +189,7 @@ def _baseline(dataset: xr.Dataset) -> dict[str, Any]:
 
 def _comparisons(dataset: xr.Dataset, folder: Path) -> str:
     baseline = _baseline(dataset)
-    metrics = [name for name in headline(dataset, 2) if name in dataset]
+    metrics = [name for name in headline(dataset, 2) if is_metric(dataset, name)]
     try:
         table = compare(dataset, baseline, metrics)
     except ResultsError:

@@ -25,6 +25,8 @@ ALLOCATORS = {
     "joint": "joint",
 }
 
+FULL_BUFFER_ALLOCATORS = {"pf": "PF", "rr": "round robin", "max-rate": "max-rate"}
+
 _SETTINGS: Any = {
     "font.size": 9,
     "axes.titlesize": 9,
@@ -54,7 +56,10 @@ def styled() -> Iterator[None]:
 
 def look(value: Any, among: list[Any]) -> dict[str, Any]:
     """The colour and marker of a curve. A built-in allocator has the same ones everywhere."""
-    order = list(dict.fromkeys([*ALLOCATORS, *among])) if ALLOCATORS.keys() & among else among
+    order = among
+    for built_in in (FULL_BUFFER_ALLOCATORS, ALLOCATORS):
+        if built_in.keys() & among:
+            order = list(dict.fromkeys([*built_in, *order]))
     k = order.index(value)
     marker = _MARKERS[(k + k // len(_COLOURS)) % len(_MARKERS)]
     return {"color": _COLOURS[k % len(_COLOURS)], "marker": marker, "markerfacecolor": "none"}

@@ -11,20 +11,50 @@ from collections.abc import Iterable
 from itertools import zip_longest
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
-from analysis.statistics.summary import drops_of, metrics_in, swept_columns
+from analysis.statistics.percentiles import is_metric
+from analysis.statistics.summary import (
+    centred_alike,
+    drops_of,
+    metrics_in,
+    own_metrics,
+    swept_columns,
+)
 from analysis.views import latex
 
 WIDTH = 100
-HEADLINE = ["dropped_users", "prbs_per_user", "load_prbs", "tx_power_w"]
+_OF_FIXED_RATES = ["dropped_users", "prbs_per_user", "load_prbs", "tx_power_w"]
 
 
 def headline(dataset: xr.Dataset, count: int = 4) -> list[str]:
-    """The variables shown by default. A study's own metrics come right after the first."""
-    own = [str(name) for name, values in dataset.items() if "function" in values.attrs]
-    return [HEADLINE[0], *own, *HEADLINE[1:count]]
+    """The metrics shown by default. A study's own follow those that its traffic is judged by."""
+    traffics, own = _traffics(dataset), own_metrics(dataset)
+    if "full-buffer" not in traffics:
+        return [_OF_FIXED_RATES[0], *own, *_OF_FIXED_RATES[1:count]]
+    has_user_rates = "user_rate_kbps" in dataset and "user_rate_kbps" not in own
+    edge = "user_rate_kbps_p5" if has_user_rates else "edge_rate_kbps"
+    names = ["sum_rate_kbps", edge, "jain_fairness", *own, "spectral_efficiency", "tx_power_w"]
+    if "fixed-rate" in traffics:
+        names.insert(3, "dropped_users")
+    names = list(dict.fromkeys(name for name in names if is_metric(dataset, name)))
+    return names if count > 2 else names[: 3 + len(own)]
+
+
+def _traffics(dataset: xr.Dataset) -> set[str]:
+    """An own option may be called `traffic`, but only full buffers have these variables."""
+    if "traffic" in dataset.coords and {"spectral_efficiency", "jain_fairness"} & set(dataset):
+        return set(dataset["traffic"].values.ravel().tolist())
+    return {"fixed-rate"}
+
+
+def lead(dataset: xr.Dataset, *, pooled: bool = False) -> str:
+    """The variable of a figure for which none is named. `pooled` is for a CDF or a quantile."""
+    if "full-buffer" not in _traffics(dataset):
+        return "dropped_users"
+    return "user_rate_kbps" if pooled and "user_rate_kbps" in dataset else "sum_rate_kbps"
 
 
 def label(value: Any) -> str:
@@ -52,14 +82,20 @@ def with_interval(mean: float, half: float, sign: str = "") -> str:
     return f"{mean:{sign}.{decimals}f} ± {half:.{decimals}f}"
 
 
+def half_widths(table: pd.DataFrame, metric: str, centre: pd.Series) -> pd.Series:
+    """The longer side of each interval. Only a quantile's sides differ."""
+    return np.maximum(table[f"{metric}_high"] - centre, centre - table[f"{metric}_low"])
+
+
 def readable(table: pd.DataFrame) -> pd.DataFrame:
     """A summary or comparison as text, with one `mean ± half-width` column a metric."""
+    table = centred_alike(table)
     text = table[swept_columns(table)].map(label)
     text["drops"] = table["drops"].map("{:,}".format)
     for name in metrics_in(table):
         paired = f"{name}_pairing_gain" in table.columns
         centre = table[f"{name}_diff" if paired else f"{name}_mean"]
-        halves = table[f"{name}_high"] - centre
+        halves = half_widths(table, name, centre)
         gains = table[f"{name}_pairing_gain"] if paired else [math.nan] * len(table)
         cells = []
         rows = zip(centre, halves, gains, drops_of(table, name), table["drops"], strict=True)
@@ -75,11 +111,21 @@ def readable(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def key_to(table: pd.DataFrame) -> str:
-    """The sentence that explains (n=...), if a table's text has that."""
-    for name in metrics_in(table):
+    """The sentences that explain a table's percentiles and its (n=...), as far as it has them."""
+    metrics, text = metrics_in(table), ""
+    for name in metrics:
         if drops_of(table, name).between(0, table["drops"], inclusive="neither").any():
-            return " Where a metric is missing in some drops, n is how many its mean rests on."
-    return ""
+            text = " Where a metric is missing in some drops, n is how many its mean rests on."
+    for name in metrics:
+        if (mark := re.search(r"_p[\d.]+$", name)) and f"{name}_mean" not in table.columns:
+            text += f" {mark[0]} marks a percentile of the values of all drops together."
+            break
+    if "edge_rate_kbps" in metrics:
+        text += (
+            " edge_rate_kbps is each drop's own 5th percentile. For that of all drops' users "
+            "together, see user_rate_kbps_p5 under `record: user`."
+        )
+    return text
 
 
 def as_text(table: pd.DataFrame, least: int = 2) -> str:

@@ -30,14 +30,26 @@ def hosted_cells(cells: int) -> list[range]:
     return [range(first, stop) for first, stop in pairwise(bounds)]
 
 
-def _observe(batch: Batch, outcome: Outcome) -> Outcome:
+def _draw(batch: Batch, hosted: list[range]) -> tuple[Any, ...]:
+    """An own channel model draws a whole network, so it runs outside the team.
+
+    Returns the seconds that it took, the batch with its gains, and each actor's part of that.
+    """
+    start = time.perf_counter()
+    batch = batch.with_gains()
+    return time.perf_counter() - start, batch, *(batch.seen_from(cells) for cells in hosted)
+
+
+def _observe(batch: Batch, outcome: Outcome, drawing_s: float) -> Outcome:
     """Own metrics see a whole drop, which no member of a team does."""
     start = time.perf_counter()
     results = add_own_metrics(batch, outcome.results)
-    return outcome._replace(results=results, seconds=outcome.seconds + time.perf_counter() - start)
+    seconds = drawing_s + outcome.seconds + time.perf_counter() - start
+    return outcome._replace(results=results, seconds=seconds)
 
 
-_observer, _quietest_cores = ray.remote(_observe), ray.remote(cores.quietest)
+_drawer, _observer = ray.remote(_draw), ray.remote(_observe)
+_quietest_cores = ray.remote(cores.quietest)
 _base_station, _hub = ray.remote(BaseStation), ray.remote(Hub)
 
 
@@ -73,21 +85,30 @@ class Team(Worker):
         self._stations: list[Any] = []
 
     def submit(self, batch: Batch, finish: Finish) -> Any:
-        if any(scenario.central for job in batch.jobs for scenario in job.scenarios):
+        if batch.is_central:
             return super().submit(batch, finish)
         hosted = hosted_cells(batch.cells)
         self._start_actors(len(hosted))
         stations = self._stations[: len(hosted)]
+        if batch.lacks_gains:
+            drawer = self._beside(_drawer, "_draw", num_returns=2 + len(hosted))
+            drawing_s, whole, *parts = drawer.remote(batch, hosted)
+        else:
+            drawing_s, whole, parts = 0.0, batch, [batch.seen_from(cells) for cells in hosted]
         loaded = [
-            station.load.remote(batch.seen_from(cells), cells)
-            for station, cells in zip(stations, hosted, strict=True)
+            station.load.remote(part, cells)
+            for station, part, cells in zip(stations, parts, hosted, strict=True)
         ]
         outline = replace(batch.seen_from(range(0)), own={})
         outcome = self._hub.run.remote(outline, stations, *loaded)
-        if not batch.metrics:
+        if not (batch.metrics or batch.lacks_gains):
             return outcome
-        options = {"num_cpus": 0, "max_retries": 0, "name": task_name("_observe")}
-        return pinned(_observer, self.nodes[0], **options).remote(batch, outcome)
+        return self._beside(_observer, "_observe").remote(whole, outcome, drawing_s)
+
+    def _beside(self, task: Any, name: str, **options: Any) -> Any:
+        """A task on the hub's node. Like the actors, it reserves no CPU."""
+        options |= {"num_cpus": 0, "max_retries": 0, "name": task_name(name)}
+        return pinned(task, self.nodes[0], **options)
 
     def _start_actors(self, stations: int) -> None:
         if self._hub is None:

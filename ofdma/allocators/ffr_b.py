@@ -28,12 +28,14 @@ def assign(problem: Problem) -> Assignment:
     scenario, gain = problem.network
     cells = len(problem.cells)
     # Gains that do not fit the scenario's layout say nothing about which cells are neighbours.
-    on_grid = bool(scenario.sites) or cells == scenario.grid_cells
-    adjacent = adjacent_cells(scenario) if on_grid else ~np.eye(cells, dtype=bool)
+    if scenario.has_sites:
+        adjacent = adjacent_cells(scenario, problem.seed, problem.drops)
+    else:
+        adjacent = np.tile(~np.eye(cells, dtype=bool), (len(problem.drops), 1, 1))
     present = np.isfinite(problem.target)
     threshold = 10 ** (scenario.ffr_edge_sinr_db / 10)
     edge = present & (wideband_sinr(scenario, gain, problem.cells) < threshold)
-    rivals = edge.sum(axis=-1) @ adjacent.astype(np.int64)
+    rivals = (adjacent * edge.sum(axis=-1)[:, None]).sum(axis=-1)
     degree = (present.sum(axis=-1) - 1)[..., None] + edge * rivals[..., None]
 
     owner = problem.no_owners()
@@ -42,7 +44,7 @@ def assign(problem: Problem) -> Assignment:
     kind = edge.astype(np.int64)
     for d in range(len(owner)):
         users = _Users(problem.rates[d], problem.target[d], kind[d], degree[d], waiting=present[d])
-        _colour(users, _Palettes(barred[d], left[d]), adjacent, problem.max_prbs, owner[d])
+        _colour(users, _Palettes(barred[d], left[d]), adjacent[d], problem.max_prbs, owner[d])
     boosted = (owner >= 0) & np.take_along_axis(edge, np.maximum(owner, 0), axis=-1)
     return Assignment(owner, power=np.where(boosted, 1, 10 ** (-scenario.ffr_power_ratio_db / 10)))
 

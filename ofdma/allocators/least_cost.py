@@ -1,6 +1,6 @@
 """Matching users to single PRBs: as many as can be, and of those matchings the cheapest.
 
-The power scheme `joint` calls this.
+The power scheme `joint` calls this, and so does `proportional_fair`.
 """
 
 from typing import NamedTuple

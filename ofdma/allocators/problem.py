@@ -20,7 +20,7 @@ class Problem(NamedTuple):
     seed: int
     drops: range
     cells: range
-    network: tuple[Scenario, Gains] | None = None  # for a central allocator
+    network: tuple[Scenario, Gains] | None = None  # None under `ofdma.allocate`
     ipp_round: int = 1
 
     def no_owners(self) -> Owners:

@@ -11,11 +11,13 @@ import numpy as np
 
 from ofdma.allocators.built_in import built_in
 from ofdma.allocators.problem import Assignment, Problem
+from ofdma.errors import DropError
 from ofdma.network.backhaul import Backhaul
 from ofdma.network.batch import Batch, Job
 from ofdma.network.metrics import DETAILS
 from ofdma.network.plan import Plan, ScenarioRuns
 from ofdma.network.shared_board import SharedBoard
+from ofdma.network.user_records import UserRecords
 from ofdma.numerics.arrays import Array, Flags, Floats, Ints
 from ofdma.own import allocator as own_allocator
 from ofdma.own.calling import caller_of
@@ -25,8 +27,9 @@ from ofdma.power.scheme import Chunk, writable
 from ofdma.radio import signalling
 from ofdma.radio.channel import Channel, Drawn
 from ofdma.radio.link_curves import CURVES
-from ofdma.radio.rates import decibels, relative_noise, targets_kbps, wideband_sinr
-from ofdma.scenario import limits
+from ofdma.radio.rates import INFINITE_SINR, NO_NOISE, relative_noise, targets_kbps
+from ofdma.radio.sites import cell_positions_m
+from ofdma.scenario import Scenario, limits
 from ofdma.scenario.algorithms import ALLOCATORS
 
 _CHUNK_BYTES = 2**21
@@ -34,6 +37,14 @@ _CHUNK_BYTES = 2**21
 
 _ACTOR_CHUNK_BYTES = 2**23
 """The same for an actor. Several share a core's cache, so the Python between chunks runs slower."""
+
+
+def _plans_on_other_gains(scenario: Scenario) -> bool:
+    return scenario.is_stale or scenario.margin != 1
+
+
+def _is_judged_otherwise(scenario: Scenario) -> bool:
+    return _plans_on_other_gains(scenario) or scenario.sinr_cap_db != "none"
 
 
 class BaseStations:
@@ -51,30 +62,28 @@ class BaseStations:
         self.links = empty_links(
             cells, batch.cells, batch.prbs, plan.per_run(relative_noise), curve
         )
-        # The links as they really are, where the cells plan on other gains.
+        # The links as users are judged on them, where the cells plan on others.
         self._actual = self.links
-        if plan.per_run(lambda scenario: scenario.is_stale or scenario.margin != 1).any():
+        if plan.per_run(_is_judged_otherwise).any():
             self._actual = self.links._replace(
-                gain=np.zeros_like(self.links.gain),
+                sinr_cap=plan.per_run(lambda scenario: scenario.sinr_cap),
                 rate=np.zeros_like(self.links.rate),
                 total=np.zeros_like(self.links.total),
             )
+        if plan.per_run(_plans_on_other_gains).any():
+            self._actual = self._actual._replace(gain=np.zeros_like(self.links.gain))
         # By run: the factor by which a power may move and still count as settled.
         self.tolerance = plan.per_run(lambda scenario: 10 ** (scenario.dpra_tolerance_db / 10))
         self.max_rounds = plan.per_run(lambda scenario: scenario.dpra_max_rounds)
         # By run and cell, beside the power updates and vectors that are counted as they pass.
         self.feedback_bytes = np.zeros((plan.runs, len(cells)), np.int64)
         self.backhaul_bytes = np.zeros_like(self.feedback_bytes)  # to each other cell
+        self.centre_bytes = np.zeros_like(self.feedback_bytes)  # to a central scheme
         self.backhaul = Backhaul(plan, cells)
         self._shared_board: SharedBoard | None = None
-        self._offered = np.zeros_like(self.feedback_bytes)
         self._allocations = np.zeros(plan.runs, np.int64)  # by run: how many it has had
         self._by_user = np.empty(limits.MAX_USERS + 1)
-        self._user_records: dict[str, Floats] = {}  # over [run, cell, user]
-        if batch.record == "user":
-            users = max(job.scenarios[0].most_users for job in batch.jobs)
-            for name in ("user_distance_m", "user_sinr_db", "user_gain_db"):
-                self._user_records[name] = np.full((plan.runs, len(cells), users), np.nan)
+        self._users = UserRecords(plan, cells)
         self._performers: dict[str, object] = {f"{__name__}:BaseStations": self}  # by class
 
     def perform(self, method: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
@@ -105,6 +114,15 @@ class BaseStations:
             if going := [one for one in followed if wanted[one.runs.start]]:
                 yield job, going
 
+    def per_run(self, value_of: Callable[[Scenario], Any]) -> Array:
+        return self.plan.per_run(value_of)
+
+    def drops_of(self, runs: Ints) -> Iterator[tuple[slice, range]]:
+        """The runs of each scenario among `runs`, with their drops."""
+        for _, going in self._among(runs):
+            for one in going:
+                yield one.runs, one.drops
+
     def chunks(self, runs: Ints) -> Iterator[list[Chunk]]:
         """For a few drops at a time, a chunk for each scenario of `runs` that has those drops.
 
@@ -119,8 +137,11 @@ class BaseStations:
         for job, going in self._among(runs):
             channel = Channel(job.scenarios[0], self.seed, self.cells, len(job.drops))
             drawn = channel.of(job.drops, job.gain).padded(job.scenarios[0].most_users)
+            site_m = None
+            if job.gain is None:
+                site_m = cell_positions_m(job.scenarios[0], self.seed, job.drops)
             for one in going:
-                yield self._chunk(one, job.drops, drawn)
+                yield self._chunk(one, job.drops, drawn)._replace(site_m=site_m)
 
     def _chunk(self, followed: ScenarioRuns, drops: range, drawn: Drawn) -> Chunk:
         scenario = followed.scenario
@@ -136,7 +157,7 @@ class BaseStations:
         runs = slice(first_run, first_run + len(drops))
         chunk = Chunk(scenario, runs, drops, drawn.gain, planned, drawn.actual, target)
         if not self._allocations[first_run]:
-            self._describe_users(chunk, drawn)
+            self._users.describe(chunk, drawn)
         return chunk
 
     def assign(self, chunk: Chunk, rates: Floats, offered: int | Ints) -> Assignment:
@@ -146,7 +167,7 @@ class BaseStations:
         problem = Problem(
             rates=rates,
             target=target,
-            max_prbs=scenario.max_prbs,
+            max_prbs=scenario.most_prbs,
             seed=batch.seed,
             drops=chunk.drops,
             cells=self.cells,
@@ -170,7 +191,7 @@ class BaseStations:
             self.links.owner[chunk.runs] = -1
         efficiency = chunk.target_kbps / chunk.scenario.prb_khz
         attach(self.links, chunk.runs.start, assignment.owner, chunk.gain, efficiency)
-        if self._actual is not self.links:
+        if self._actual.gain is not self.links.gain:
             attach(self._actual, chunk.runs.start, assignment.owner, chunk.actual, efficiency)
         if afresh:
             self.links.power[chunk.runs] = 1.0 if assignment.power is None else assignment.power
@@ -207,33 +228,38 @@ class BaseStations:
         links, prbs = self._actual, self.plan.batch.prbs
         runs, sent = writable(runs), writable(sent)
         tallies = empty_tallies(len(runs), len(self.cells))
-        if links is not self.links:  # later stages go by what the cells believe
+        if links is not self.links and self.per_run(lambda one: one.ipp_rounds > 1).any():
+            # IPP's later rounds go by what the cells believe.
             measure(self.links, runs, sent, self._by_user, tallies)
         measure(links, runs, sent, self._by_user, tallies)
         report: dict[str, Array] = tallies._asdict()
-        report["offered"] = self._offered[runs]
+        self._refuse_infinite_rates(runs)
         updates = signalling.update_bytes(prbs) * links.updates[runs]
         report["feedback"] = self.feedback_bytes[runs] + updates
         vectors = signalling.vector_bytes(prbs) * self.backhaul.sent[runs, None]
         report["backhaul"] = (self.backhaul_bytes[runs] + vectors) * (self.plan.batch.cells - 1)
-        if self._user_records:
-            report |= {name: values[runs] for name, values in self._user_records.items()}
-            users = report["user_sinr_db"].shape[-1]
-            report["user_prbs"], report["user_served"] = self._holdings(runs, users)
+        report["backhaul"] += self.centre_bytes[runs]
+        report |= self._users.report(links, runs)
         if self.plan.batch.details:
             details = (links.owner[runs], links.power[runs], served_links(links, runs))
             report |= dict(zip(DETAILS, details, strict=True))
         return report
 
-    def _holdings(self, runs: Ints, users: int) -> tuple[Ints, Flags]:
-        """[i, cell, user]: how many PRBs a user holds, and whether it was served when measured."""
-        owner = self.links.owner[runs]
-        held = np.zeros((*owner.shape[:2], users), np.int64)
-        served = np.zeros(held.shape, np.bool_)
-        i, c, prb = np.nonzero(owner >= 0)
-        np.add.at(held, (i, c, owner[i, c, prb]), 1)
-        served[i, c, owner[i, c, prb]] = served_links(self._actual, runs)[i, c, prb]
-        return held, served
+    def _refuse_infinite_rates(self, runs: Ints) -> None:
+        links = self._actual
+        noiseless = runs[links.noise[runs] == NO_NOISE]
+        if len(noiseless) == 0:
+            return
+        is_infinite = (links.rate[noiseless] > np.log2(INFINITE_SINR)) & (
+            links.owner[noiseless] >= 0
+        )
+        if is_infinite.any():
+            i, c, prb = np.argwhere(is_infinite)[0]
+            raise DropError(
+                f"in drop {self.plan.drops()[noiseless[i]]}, PRB {prb} of cell {self.cells[c]} has "
+                "neither noise nor interference, and so an infinite rate. Set sinr_cap_db, or give "
+                "noise_dbm a number"
+            )
 
     def _draw(self, job: Job) -> Iterator[tuple[range, Drawn]]:
         scenario, batch = job.scenarios[0], self.plan.batch
@@ -243,22 +269,3 @@ class BaseStations:
         channel = Channel(scenario, batch.seed, self.cells, min(size, len(job.drops)))
         for few in job.sliced(size):
             yield few.drops, channel.of(few.drops, few.gain)
-
-    def _describe_users(self, chunk: Chunk, drawn: Drawn) -> None:
-        """Note what is reported of the users whatever becomes of them."""
-        present = np.isfinite(chunk.target_kbps)
-        self._offered[chunk.runs] = present.sum(axis=-1)
-        if not self._user_records:
-            return
-        records = {
-            name: values[chunk.runs, :, : present.shape[-1]]
-            for name, values in self._user_records.items()
-        }
-        if drawn.distance_m is not None:
-            records["user_distance_m"][:] = drawn.distance_m
-        sinr = wideband_sinr(chunk.scenario, drawn.actual, self.cells)
-        records["user_sinr_db"][:] = np.where(present, decibels(sinr), np.nan)
-        mean = drawn.gain.mean(axis=-1, dtype=float) if drawn.mean is None else drawn.mean
-        power_scale = np.array(chunk.scenario.power_scale)
-        for c, cell in enumerate(self.cells):
-            records["user_gain_db"][:, c] = decibels(mean[:, c, :, cell] / power_scale[cell])

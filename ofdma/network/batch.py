@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 from typing import NamedTuple, Self
 
 from ofdma.numerics.arrays import Gains
+from ofdma.own import channel_model
 from ofdma.scenario import Scenario, allocation_key, dpra_key
 from ofdma.scenario.function_names import Source
 
@@ -16,9 +17,20 @@ _HELD_BYTES = 2**27
 
 
 def held_bytes(scenario: Scenario) -> int:
-    """What a run holds beside its links, which is nothing unless its scheme keeps all gains."""
-    if not (scenario.has_own_power or scenario.sets_own_powers):
-        return 0
+    """What a run holds beside its links. For the paper's algorithms that is nothing."""
+    per_link = 0  # for each cell, source and PRB
+    if scenario.has_own_power or scenario.sets_own_powers:
+        per_link += _kept_gains_bytes(scenario)
+    if scenario.power == "wmmse":
+        per_link += 40  # the gains in lanes, and the prices on their way through the hub
+    held = per_link * scenario.cells**2 * scenario.prbs
+    if scenario.has_own_channel:
+        prbs = scenario.prbs if scenario.gains_come_faded else 1
+        held += 4 * scenario.cells**2 * scenario.most_users * prbs
+    return held
+
+
+def _kept_gains_bytes(scenario: Scenario) -> int:
     copies = 1  # of every user's gains, in single precision
     if scenario.is_stale:
         copies += 1
@@ -29,7 +41,7 @@ def held_bytes(scenario: Scenario) -> int:
     per_link = 4 * copies * scenario.most_users
     if scenario.sets_own_powers:
         per_link += 16 * min(scenario.cells, 19)  # each actor has two matrices over the cells
-    return per_link * scenario.cells**2 * scenario.prbs
+    return per_link
 
 
 class Job(NamedTuple):
@@ -63,10 +75,33 @@ class Batch:
     takes: Mapping[str, Collection[str]] = field(default_factory=dict)  # their options, if known
     metrics: Mapping[str, str] = field(default_factory=dict)  # own ones, with their functions
     details: bool = False  # whether the results include DETAILS
+    centralized: Collection[str] = ()  # the own schemes that see the whole network
 
     @property
     def prbs(self) -> int:
         return self.jobs[0].scenarios[0].prbs
+
+    @property
+    def is_central(self) -> bool:
+        """Whether an algorithm needs all cells in one place."""
+        scenarios = (scenario for job in self.jobs for scenario in job.scenarios)
+        return any(one.central or one.power in self.centralized for one in scenarios)
+
+    @property
+    def lacks_gains(self) -> bool:
+        """Whether an own channel model has yet to draw some."""
+        return any(job.gain is None and job.scenarios[0].has_own_channel for job in self.jobs)
+
+    def with_gains(self) -> Self:
+        """With the gains of own channel models, which are drawn once for all stations."""
+        jobs = []
+        for job in self.jobs:
+            if job.gain is None and job.scenarios[0].has_own_channel:
+                gain = channel_model.draw(job.scenarios[0], self.own, self.seed, job.drops)
+                jobs.append(job._replace(gain=gain))
+            else:
+                jobs.append(job)
+        return replace(self, jobs=tuple(jobs))
 
     def _options_key(self, function: str, scenario: Scenario) -> Hashable:
         """The scenario's options that can affect an allocator or a scheme."""

@@ -88,8 +88,8 @@ class Hub:
     def settle(self, runs: Ints, first: Floats, one_round: Round) -> None:
         """Rounds from the `first` announcements until each run has settled, or is at its limit.
 
-        A run has settled once no cell moved although all knew of the last move. Finished runs
-        leave the messages.
+        A run has settled once no cell moved although all knew of the last move, or once all say
+        that they are done. Finished runs leave the messages.
         """
         board, rows = first, np.arange(len(runs))
         last_move = np.zeros(len(runs), np.int64)
@@ -100,6 +100,8 @@ class Hub:
             board = joined([one.power for one in announcements])
             last_move[np.any([one.moved for one in announcements], axis=0)] = now
             settled = np.min([one.oldest for one in announcements], axis=0) >= last_move
+            if announcements[0].done is not None:
+                settled |= np.all([one.done for one in announcements], axis=0)  # type: ignore[arg-type]
             done = settled | (now >= self._max_rounds[runs])
             self.note_rounds(runs[done], now, settled[done])
             rows = np.flatnonzero(~done)

@@ -4,6 +4,7 @@ import numpy as np
 
 from ofdma.numerics.arrays import Array, Flags, Floats, Ints
 from ofdma.scenario import Scenario
+from ofdma.variables import VARIABLES, recorded
 
 Metrics = dict[str, Array]
 """The variables of `ofdma.variables`, over [drop], [drop, cell] or [drop, cell, user]."""
@@ -16,38 +17,68 @@ def metrics_of(
     scenario: Scenario, record: str, cells: dict[str, Array], rounds: Ints, converged: Flags
 ) -> Metrics:
     """`cells` has a station's report for all cells: arrays over [drop, cell, ...]."""
-    count = cells["served"].shape[1]
-    users = cells["offered"]
-    dropped = users - cells["served"]
+    count, users = cells["offered"].shape[1], cells["offered"]
     power_w = cells["power"] * scenario.uniform_power_w * scenario.power_scale
-    serving = cells["served"] > 0
-    per_user = cells["served_prbs"] / np.maximum(cells["served"], 1)
-    serving_cells = serving.sum(axis=1)
+    rate = _total(cells["rate"])
     metrics = {
-        "dropped_users": _total(dropped) / count,
-        "prbs_per_user": _total(per_user) / np.where(serving_cells, serving_cells, np.nan),
-        "load_prbs": _total(cells["load"]) / count,
+        "load_prbs": _count(cells["load"]) / count,
         "tx_power_w": _total(power_w) / count,
         "dpra_rounds": rounds.copy(),
         "converged": converged.copy(),
-        "feedback_bytes": _total(cells["feedback"]) / count,
-        "backhaul_bytes": _total(cells["backhaul"]) / count,
-        "planned_dropped_users": _total(users - cells["holders"]) / count,
-        "offered_users": users.sum(axis=1) / count,
-        "sum_rate_kbps": _total(cells["rate"]) * scenario.prb_khz / count,
+        "feedback_bytes": _count(cells["feedback"]) / count,
+        "backhaul_bytes": _count(cells["backhaul"]) / count,
+        "offered_users": _count(users) / count,
+        "sum_rate_kbps": rate * scenario.prb_khz / count,
     }
-    metrics |= {name: cells[name] for name in DETAILS if name in cells}
+    if scenario.has_targets:
+        metrics |= _of_targets(cells)
+    else:
+        metrics["spectral_efficiency"] = rate / (count * scenario.prbs)
+        user_rates = cells["user_rate"].reshape(len(users), -1)
+        edge, metrics["jain_fairness"] = _spread_of(user_rates, _count(users), rate)
+        metrics["edge_rate_kbps"] = edge * scenario.prb_khz
     if record != "drop":
-        metrics["cell_dropped_users"] = dropped
-        metrics["cell_prbs_per_user"] = np.where(serving, per_user, np.nan)
         metrics["cell_load_prbs"] = cells["load"].copy()
         metrics["cell_tx_power_w"] = power_w
+        metrics["cell_rate_kbps"] = cells["rate"] * scenario.prb_khz
     if record == "user":
-        present = ~np.isnan(cells["user_sinr_db"][..., : scenario.most_users])
-        for name in ("user_distance_m", "user_sinr_db", "user_gain_db", "user_prbs", "user_served"):
-            values = np.where(present, cells[name][..., : scenario.most_users], np.nan)
-            metrics[name] = values.astype(np.float32)
-    return metrics
+        by_user = cells | {"user_rate_kbps": scenario.prb_khz * cells["user_rate"]}
+        for name, variable in VARIABLES.items():
+            if variable.record == "user":
+                metrics[name] = by_user[name][..., : scenario.most_users].astype(np.float32)
+    meaningful = {name: metrics[name] for name in recorded(record, scenario.traffic)}
+    return meaningful | {name: cells[name] for name in DETAILS if name in cells}
+
+
+def _of_targets(cells: dict[str, Array]) -> Metrics:
+    """Who gets the target rate, and with how many PRBs."""
+    users, served = cells["offered"], cells["served"]
+    count, dropped = users.shape[1], users - served
+    per_user = cells["served_prbs"] / np.maximum(served, 1)
+    serving_cells = _count(served > 0)
+    return {
+        "dropped_users": _count(dropped) / count,
+        "prbs_per_user": _total(per_user) / np.where(serving_cells, serving_cells, np.nan),
+        "planned_dropped_users": _count(users - cells["holders"]) / count,
+        "cell_dropped_users": dropped,
+        "cell_prbs_per_user": np.where(served > 0, per_user, np.nan),
+    }
+
+
+def _spread_of(rates: Floats, users: Ints, total: Floats) -> tuple[Floats, Floats]:
+    """The 5th percentile and Jain's index of rates[drop, slot], where NaN stands for no user."""
+    ascending = np.sort(rates, axis=1)[:, : max(1, users.max())]  # with NaN last
+    each_drop, last = np.arange(len(users)), np.maximum(users - 1, 0)
+    fraction, below = np.modf(0.05 * last)  # as `numpy.quantile` has it
+    low = ascending[each_drop, below.astype(np.int64)]
+    high = ascending[each_drop, np.minimum(below.astype(np.int64) + 1, last)]
+    squares = _total(np.fmax(ascending * ascending, 0))
+    return low + fraction * (high - low), total**2 / np.where(squares > 0, users * squares, np.nan)
+
+
+def _count(by_cell: Array) -> Array:
+    """The sum over cells of whole numbers, which is exact in any order."""
+    return np.einsum("dc->d", by_cell, dtype=np.result_type(by_cell, np.int64))  # type: ignore[no-any-return]
 
 
 def _total(by_cell: Array) -> Floats:

@@ -55,6 +55,8 @@ class Plan:
         stages: dict[int, dict[str, list[Ints]]] = defaultdict(lambda: defaultdict(list))
         for scenario, runs, _ in self._in_order:
             for stage, scheme in enumerate(scenario.stages):
+                if scheme == "own" and scenario.power in self.batch.centralized:
+                    scheme = "centralized"
                 stages[stage][scheme].append(np.arange(runs.start, runs.stop))
         return [
             {scheme: np.concatenate(runs) for scheme, runs in schemes.items()}

@@ -231,6 +231,11 @@ def _minimum(call: _Call) -> Any:
     return call.builder.select(call.compare("<", other, one), other, one)
 
 
+@_function(1, _vector_for)
+def _square_root(call: _Call) -> Any:
+    return call.llvm(f"sqrt.v{LANES}f64", _FLOATS.machine, *call.values)
+
+
 @_function(1, lambda vector: vector.lane)
 def _least(call: _Call) -> Any:
     (vector,) = call.values

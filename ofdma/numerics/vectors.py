@@ -91,6 +91,11 @@ def minimum(one: Vector, other: Vector) -> Vector:
 
 
 @Lowered
+def square_root(vector: Vector) -> Vector:
+    return np.sqrt(vector)
+
+
+@Lowered
 def least(vector: Vector) -> Any:
     """Of lanes that are not NaN."""
     return vector.min()

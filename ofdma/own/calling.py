@@ -13,8 +13,8 @@ from ofdma.errors import OwnCodeError
 from ofdma.own import blame, seeding
 from ofdma.own.answers import BadAnswerError
 from ofdma.own.loading import loaded
-from ofdma.own.options import signature_of
-from ofdma.own.roles import Role
+from ofdma.own.options import BATCHED, CENTRALIZED, is_marked, signature_of
+from ofdma.own.roles import SCHEME, Role
 from ofdma.scenario.function_names import Function, Source
 
 Checked = TypeVar("Checked")
@@ -53,8 +53,12 @@ class Caller:
         self._function = function
         self._wants_rng = False
         self.seeds_globals = True
-        inner = function.func if isinstance(function, partial) else function
-        self.is_batched = any(getattr(one, "batched", False) for one in (function, inner))
+        self.is_batched = is_marked(function, BATCHED)
+        if role is not SCHEME and is_marked(function, CENTRALIZED):
+            raise role.error(
+                f"{name} is marked as centralized, but only a power scheme can be. Name it under "
+                "`power`, and return (owner, power_w)"
+            )
         if options or role.gets_rng:  # a signature is slow to read, and a scheme's is every round
             signature = signature_of(function, role)
             self._wants_rng = signature.wants_rng

@@ -28,8 +28,8 @@ def batched(function: Function) -> Function:
     Parameters
     ----------
     function : function
-        Every array of its `Cell`, and its answer, have a leading axis of drops. A drop's answer
-        must not depend on the others.
+        Every array of its `Cell` or `Network`, and its answer, have a leading axis of drops. A
+        drop's answer must not depend on the others.
 
     Examples
     --------
@@ -63,6 +63,7 @@ class CellData:
     owner: Ints
     power_w: Floats
     link_gain: Gains  # [drop, source, prb], as in `Links`
+    site_m: Floats | None  # [drop, xy]
     round: int = 0
     heard: Floats = field(default_factory=lambda: np.empty(0))  # in units of the uniform power
     heard_w: Floats | None = None
@@ -70,6 +71,7 @@ class CellData:
     mail: Mapping[int, Mapping[Any, Array]] = field(default_factory=dict)  # by sender, by `drop`
     sent: dict[Any, Array] = field(default_factory=dict)
     going_on: Flags = field(default_factory=lambda: np.empty(0, np.bool_))
+    done: Flags = field(default_factory=lambda: np.empty(0, np.bool_))
 
     def begin_round(
         self,
@@ -83,6 +85,7 @@ class CellData:
         self.heard_w = None  # it is computed if the function asks for it
         self.mail = {sender: sent for sender, sent in mail.items() if sender != self.index}
         self.sent = {}
+        self.done = np.zeros(len(self.drops), np.bool_)
 
 
 class Cell:
@@ -95,9 +98,14 @@ class Cell:
     ----------
     index, round : int
         The cell's number, and the round's, both from 0.
+    drop : int
+        The drop's number in the sweep. Under `batched` it is an array.
+    site_m : array [xy]
+        Where the cell's site is; None on gains from a file or an own channel model.
     gain : array [user, source_cell, prb]
         Linear, to the cell's own users, as it knows them.
     target_kbps : array [user]
+        0 under full buffers.
     owner : array [prb]
         A user, or -1.
     power_w : array [prb]
@@ -147,8 +155,17 @@ class Cell:
     power_w = property(lambda self: self._data.power_w[self._at])
     noise_w = property(lambda self: self._data.scenario.noise_w)
     prb_khz = property(lambda self: self._data.scenario.prb_khz)
-    max_prbs = property(lambda self: self._data.scenario.max_prbs)
+    max_prbs = property(lambda self: self._data.scenario.most_prbs)
     state = property(lambda self: self._state)
+
+    @property
+    def drop(self) -> int | Ints:
+        drops = self._data.drops
+        return np.array(drops) if self._drop is ALL_DROPS else drops[self._drop]
+
+    @property
+    def site_m(self) -> Floats | None:
+        return None if self._data.site_m is None else self._data.site_m[self._at]
 
     @property
     def budget_w(self) -> float:
@@ -254,6 +271,13 @@ class Cell:
     def go_on(self, where: ArrayLike = True) -> None:
         """Ask for a further round although no power has moved. Under `batched`: where[drop]."""
         self._data.going_on[self._at] |= np.asarray(where, np.bool_)
+
+    def done(self, where: ArrayLike = True) -> None:
+        """Say that this round's answer needs no further round, however far its powers move.
+
+        The drop ends once no other cell moves or goes on either. Under `batched`: where[drop].
+        """
+        self._data.done[self._at] |= np.asarray(where, np.bool_)
 
 
 @kernel

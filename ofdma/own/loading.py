@@ -5,7 +5,10 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 
 from ofdma.own import seeding
+from ofdma.own.options import CENTRALIZED, is_marked
+from ofdma.scenario import Scenario
 from ofdma.scenario.function_names import Function, Named, Source
+from ofdma.scenario.rules import require_perfect_backhaul
 
 
 @contextmanager
@@ -20,6 +23,17 @@ def loaded(name: str, sources: Mapping[str, Source]) -> Iterator[Function]:
             yield name.function
         else:
             yield _imported(name)
+
+
+def centralized_among(scenario: Scenario, sources: Mapping[str, Source]) -> list[str]:
+    """The scenario's power scheme if that is centralized, as a `Batch` wants to know."""
+    if not scenario.has_own_power:
+        return []
+    with loaded(scenario.power, sources) as function:
+        if not is_marked(function, CENTRALIZED):
+            return []
+    require_perfect_backhaul(scenario, f"{scenario.power} is centralized, and")
+    return [scenario.power]
 
 
 def _imported(name: str) -> Function:

@@ -12,6 +12,9 @@ from ofdma.scenario.function_names import Function
 REQUIRED = Parameter.empty
 """The default of an argument that has none."""
 
+BATCHED, CENTRALIZED = "batched", "_ofdma_centralized"
+"""The attributes that mark a scheme."""
+
 FALSE_WORDS = ("false", "no", "off", "n")
 TRUE_WORDS = ("true", "yes", "on", "y")
 
@@ -23,6 +26,7 @@ class Signature(NamedTuple):
     has_keywords: bool = False  # it has **keywords, and so takes every option
     leading: tuple[str, ...] = ()  # the names of its role's arguments
     wants_rng: bool = False
+    is_centralized: bool = False
 
     def takes(self, option: str) -> bool:
         return option in self.defaults or (self.has_keywords and option not in self.leading)
@@ -44,7 +48,19 @@ def signature_of(function: Function, role: Role) -> Signature:
     if role.gets_rng and "rng" in defaults:
         del defaults["rng"]
         wants_rng = not (isinstance(function, partial) and "rng" in function.keywords)
-    return Signature(defaults, has_keywords, tuple(leading), wants_rng)
+    is_centralized = is_marked(function, CENTRALIZED)
+    return Signature(defaults, has_keywords, tuple(leading), wants_rng, is_centralized)
+
+
+def is_marked(function: Function, mark: str) -> bool:
+    """Whether it has the attribute that `ofdma.batched` or `ofdma.centralized` sets.
+
+    An object that is centralized may have both marks on the method that does its work.
+    """
+    inner = function.func if isinstance(function, partial) else function
+    methods = [getattr(inner, name, None) for name in ("forward", "__call__")]
+    methods = [method for method in methods if hasattr(method, CENTRALIZED)]
+    return any(getattr(one, mark, False) for one in (function, inner, *methods))
 
 
 def _parameters(function: Function) -> list[Parameter]:

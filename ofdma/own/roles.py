@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from ofdma.errors import AllocatorError, OwnCodeError, SchemeError
+from ofdma.errors import AllocatorError, ChannelModelError, OwnCodeError, SchemeError
 
 
 class Role(NamedTuple):
@@ -14,6 +14,7 @@ class Role(NamedTuple):
 ALLOCATOR = Role(arguments=3, error=AllocatorError, gets_rng=True)
 SCHEME = Role(arguments=1, error=SchemeError)
 METRIC = Role(arguments=1, error=OwnCodeError)
+CHANNEL_MODEL = Role(arguments=1, error=ChannelModelError)
 
-ROLE_OF_PARAMETER = {"allocator": ALLOCATOR, "power": SCHEME}
+ROLE_OF_PARAMETER = {"allocator": ALLOCATOR, "power": SCHEME, "channel_model": CHANNEL_MODEL}
 """The parameters of a scenario that may name an own function."""

@@ -14,6 +14,7 @@ from ofdma.allocators.problem import Assignment
 from ofdma.numerics.arrays import Array, Flags, Floats, Ints
 from ofdma.numerics.compiled import kernel
 from ofdma.own import answers
+from ofdma.own.answers import BUDGET_SLACK
 from ofdma.own.calling import Caller, Place, caller_of
 from ofdma.own.cell import ALL_DROPS, Cell, CellData, frozen
 from ofdma.own.roles import SCHEME
@@ -69,16 +70,18 @@ class OwnScheme(Scheme):
         station, runs = self.station, writable(runs)
         heard, rows, oldest = station.hear(runs, now, board, rows)
         self._keep(mail, now - 1)
-        moved = np.zeros(len(runs), np.bool_)
+        moved, done = np.zeros((2, len(runs)), np.bool_)
         sent: Mail = {}
         for one in self._scenarios:
             here = slice(*np.searchsorted(runs, [one.chunk.runs.start, one.chunk.runs.stop]))
             if here.stop > here.start:
                 due = self._mail.get(now - 1 - one.delay, {})
-                moved[here] = one.take_round(now, runs[here], heard, rows[here], due, sent)
+                moved[here], done[here] = one.take_round(
+                    now, runs[here], heard, rows[here], due, sent
+                )
         power = self.links.power[runs]
         station.announce(runs, now, power, moved)
-        return Announcement(power, moved, oldest), sent
+        return Announcement(power, moved, oldest, done), sent
 
     def _keep(self, mail: Mail, round_sent: int) -> None:
         """Hold messages until they are due. They are copied, as the transport reuses its arrays."""
@@ -128,16 +131,18 @@ class _ScenarioAtStation:
             owner=frozen(np.where(slot >= 0, number_of_slot[each_drop, slot], -1)),
             power_w=frozen(links.power[chunk.runs, c] * uniform_w[index]),
             link_gain=frozen(links.gain[chunk.runs, c].copy()),
+            site_m=None if chunk.site_m is None else frozen(chunk.site_m[:, index]),
         )
 
     def take_round(
         self, now: int, runs: Ints, heard: Floats, rows: Ints, due: Mail, sent: Mail
-    ) -> Flags:
-        """Call the function for each cell, and return by run whether anything moved."""
+    ) -> tuple[Flags, Flags]:
+        """Call the function for each cell. Returns by run whether any moved, and all are done."""
         chunk, station, scenario = self.chunk, self._station, self.chunk.scenario
         first_run = chunk.runs.start
         going = runs - first_run  # the drops that have not settled
-        moved = np.zeros(len(chunk.drops), np.bool_)
+        going_on, moved = np.zeros((2, len(chunk.drops)), np.bool_)
+        all_done = np.ones(len(chunk.drops), np.bool_)
         arrived = station.arrived(chunk.runs, now)
         mail = {one.cell: messages for one, messages in due.items() if one.first_run == first_run}
         with caller_of(scenario.power, SCHEME, station.own, scenario.options, station.seed) as call:
@@ -145,15 +150,18 @@ class _ScenarioAtStation:
                 if c == 0 or heard.shape[1] > 1:  # on a perfect backhaul all cells hear the same
                     self._heard[going] = heard[rows, c]
                 received = None if arrived is None else arrived[:, c]
-                data.begin_round(now - 1, self._heard, received, mail, going_on=moved)
+                data.begin_round(now - 1, self._heard, received, mail, going_on)
                 answer = self._ask(call, c, going)
-                self._adopt_powers(call, c, going, answer.power_w, moved)
+                changed = np.zeros(len(chunk.drops), np.bool_)
+                self._adopt_powers(call, c, going, answer.power_w, changed)
                 if answer.owner is not None:
-                    self._adopt_owners(call, c, going, answer.owner, moved)
+                    self._adopt_owners(call, c, going, answer.owner, changed)
+                moved |= changed & ~data.done
+                all_done &= data.done
                 if data.sent:
                     self._count_messages(c, runs)
                     sent[Sender(first_run, data.index)] = data.sent
-        return np.asarray(moved[going])
+        return (moved | going_on)[going], (all_done & ~going_on)[going]
 
     def _ask(self, caller: Caller, c: int, going: Ints) -> Answer:
         """A cell's answers in all drops. Those that have settled keep what they had."""
@@ -164,11 +172,13 @@ class _ScenarioAtStation:
         cells = self._cells[c]
         if caller.is_batched:
             place = _place(data, 0)._replace(last_drop=data.drops[-1])
-            owner, given_w = caller.call(place, partial(_checked, data.power_w.shape), cells[0])
+            owner, given_w = caller.call(
+                place, partial(answers.owners_and_powers, data.power_w.shape), cells[0]
+            )
             power_w = data.power_w.copy()
             power_w[going] = given_w[going]
             return Answer(owner, power_w)
-        check = partial(_checked, data.power_w.shape[1:])
+        check = partial(answers.owners_and_powers, data.power_w.shape[1:])
         owner, power_w = None, data.power_w.copy()
         for d in going.tolist():
             new_owner, power_w[d] = caller.call(_place(data, d), check, cells[d])
@@ -186,7 +196,7 @@ class _ScenarioAtStation:
         bad = _take_powers(going, power_w, unit_w, tolerance, station.links.power[runs], c, moved)
         if bad >= 0:
             budget_w = unit_w * data.scenario.prbs
-            raise caller.invalid(_place(data, bad), _problem_of(power_w[bad], budget_w))
+            raise caller.invalid(_place(data, bad), answers.problem_with(power_w[bad], budget_w))
         data.power_w = frozen(power_w)
 
     def _adopt_owners(
@@ -200,7 +210,7 @@ class _ScenarioAtStation:
         for d in changed:
             users = int(self._present[d, c].sum())
             try:
-                new[d] = answers.owners(owner[d], users, new.shape[1], data.scenario.max_prbs)
+                new[d] = answers.owners(owner[d], users, new.shape[1], data.scenario.most_prbs)
             except answers.BadAnswerError as error:
                 raise caller.invalid(_place(data, d), str(error)) from None
         moved[changed] = True
@@ -226,24 +236,6 @@ def _place(data: CellData, d: int) -> Place:
     return Place(data.drops[d], data.index, -2 - data.round, data.round)
 
 
-def _checked(shape: tuple[int, ...], answer: Any) -> tuple[Array | None, Array]:
-    """The owners, if the answer has any, and the powers. Two bare numbers are two PRBs' powers."""
-    if isinstance(answer, tuple) and len(answer) == 2 and np.ndim(answer[0]):
-        owner, power_w = answer
-        return (
-            answers.real_numbers(owner, shape, "owner"),
-            answers.real_numbers(power_w, shape, "power"),
-        )
-    return None, answers.real_numbers(answer, shape, "power")
-
-
-def _problem_of(power_w: Floats, budget_w: float) -> str:
-    wrong = np.flatnonzero(~(np.isfinite(power_w) & (power_w >= 0)))
-    if wrong.size:
-        return f"the power on PRB {wrong[0]} is {power_w[wrong[0]]}"
-    return f"its {power_w.sum():.10g} W pass the budget of {budget_w:.10g} W"
-
-
 @kernel
 def _take_powers(
     going: Ints,
@@ -263,7 +255,7 @@ def _take_powers(
             wrong += not new >= 0
             far += (new > old * tolerance) | (old > new * tolerance)
             power[d, c, prb] = new
-        if wrong or not total <= power_w.shape[1] * (1 + 1e-6):
+        if wrong or not total <= power_w.shape[1] * (1 + BUDGET_SLACK):
             return int(d)
         moved[d] |= far > 0
     return -1

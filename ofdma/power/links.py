@@ -12,8 +12,8 @@ import numpy as np
 
 from ofdma.numerics.arrays import Flags, Floats, Gains, Ints, Layout, Owners, zeros
 from ofdma.numerics.compiled import kernel, step
-from ofdma.radio.link_curves import SHANNON, efficiency, least_sinr
-from ofdma.radio.rates import interference
+from ofdma.radio.link_curves import least_sinr
+from ofdma.radio.rates import interference, to_rates
 
 SLACK = 1e-6
 """A user is served if its rate falls short of the target by no more than this share."""
@@ -25,6 +25,7 @@ class Links(NamedTuple):
     first_cell: int
     noise: Floats  # [run]
     curve: Ints  # [run]
+    sinr_cap: Floats  # [run]; infinite but where users are judged
     gain: Gains  # [run, cell, source, prb]: to the owner, as planned with
     owner: Owners
     power: Floats
@@ -50,9 +51,8 @@ def empty_links(cells: range, sources: int, prbs: int, noise: Floats, curve: Int
             ("power", "target", "need", "threshold", "rate", "total"), ((*here, prbs), np.float64)
         ),
     }
-    return Links(
-        cells.start, noise, curve, **dict(zip(layouts, zeros(*layouts.values()), strict=True))
-    )
+    arrays = dict(zip(layouts, zeros(*layouts.values()), strict=True))
+    return Links(cells.start, noise, curve, np.full(len(noise), np.inf), **arrays)
 
 
 def served_links(links: Links, runs: Ints | slice) -> Flags:
@@ -131,18 +131,16 @@ def _tally(links: Links, run: int, c: int, by_user: Floats, i: int, tallies: Tal
 @kernel
 def measure(links: Links, runs: Ints, sent: Floats, by_user: Floats, tallies: Tallies) -> None:
     """Audit the users by eq. 1, under the powers that are really sent: sent[i, source, prb]."""
+    _, cells, prbs = links.owner.shape
     for i, run in enumerate(runs):
-        for c in range(links.owner.shape[1]):
-            cell, owner, rate = links.first_cell + c, links.owner[run, c], links.rate[run, c]
-            own, power, total = links.gain[run, c, cell], links.power[run, c], links.total[run, c]
+        cap = links.sinr_cap[run]
+        for c in range(cells):
+            cell, rate = links.first_cell + c, links.rate[run, c]
+            own, power = links.gain[run, c, cell], links.power[run, c]
             interference(links.gain[run, c], sent[i], cell, links.noise[run], rate)
-            for prb in range(owner.size):
-                rate[prb] = power[prb] * own[prb] / rate[prb]
-            if links.curve[run] == SHANNON:  # apart, so that it vectorises
-                for prb in range(owner.size):
-                    rate[prb] = efficiency(SHANNON, rate[prb])
-            else:
-                for prb in range(owner.size):
-                    rate[prb] = efficiency(links.curve[run], rate[prb])
-            sum_by_owner(owner, rate, by_user, total)
+            for prb in range(prbs):
+                rate[prb] = min(power[prb] * own[prb] / rate[prb], cap)
+        to_rates(links.curve[run], 1.0, links.rate[run].reshape(cells * prbs))
+        for c in range(cells):
+            sum_by_owner(links.owner[run, c], links.rate[run, c], by_user, links.total[run, c])
             _tally(links, run, c, by_user, i, tallies)

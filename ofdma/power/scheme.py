@@ -32,6 +32,7 @@ class Chunk(NamedTuple):
     gain: Gains  # to plan with: the same, with each user's own link less the margin
     actual: Gains  # to be judged on
     target_kbps: Floats  # [drop, cell, user]; infinite where there is no user
+    site_m: Floats | None = None  # [drop, any cell, xy], in a whole chunk of our own channel
 
 
 class Announcement(NamedTuple):
@@ -40,6 +41,7 @@ class Announcement(NamedTuple):
     power: Floats  # [i, cell, prb], as it leaves the backhaul
     moved: Flags  # [i]: whether anything has changed by more than the tolerance
     oldest: Ints  # [i]: the round of the oldest news that it acted on
+    done: Flags | None = None  # [i]: whether all its cells have said that they are done
 
 
 class SharedBoard(Protocol):
@@ -68,9 +70,12 @@ class Station(Protocol):
     max_rounds: Ints
     feedback_bytes: Ints
     backhaul_bytes: Ints
+    centre_bytes: Ints
 
     @property
     def shared_board(self) -> SharedBoard | None: ...
+    def per_run(self, value_of: Callable[[Scenario], Any]) -> Array: ...
+    def drops_of(self, runs: Ints) -> Iterator[tuple[slice, range]]: ...
     def chunks(self, runs: Ints) -> Iterator[list[Chunk]]: ...
     def whole_chunks(self, runs: Ints) -> Iterator[Chunk]: ...
     def allocation_key(self, scenario: Scenario) -> Hashable: ...

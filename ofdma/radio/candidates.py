@@ -1,13 +1,13 @@
 """Candidates for users, as the steps of `deployment` pass them to each other.
 
-They come in a numbered line, and are surveyed a block at a time so that the loops vectorise.
+They come in numbered lines, and are surveyed a block at a time so that the loops vectorise.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from ofdma.numerics.arrays import Flags, Floats
+from ofdma.numerics.arrays import Flags, Floats, Ints
 
 BLOCK = 32
 
@@ -17,8 +17,8 @@ class Block(NamedTuple):
 
     seed: int
     drop: int
-    line: int  # a cell's own, by its number; or WHOLE_NETWORK
-    first: int  # in that line
+    line: Ints  # [candidate]: a cell's own, by its number; or WHOLE_NETWORK
+    number: Ints  # [candidate]: in that line
     size: int  # at most BLOCK
 
 

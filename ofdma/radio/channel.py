@@ -7,9 +7,9 @@ import numpy as np
 
 from ofdma.errors import DropError
 from ofdma.numerics.arrays import Flags, Floats, Gains, Ints, empty
-from ofdma.radio.deployment import Deployment, Users
+from ofdma.radio.deployment import Deployment, Users, cells_fill_up
 from ofdma.radio.multipath import Multipath, add_multipath, age_fading, multipath_of
-from ofdma.radio.rayleigh import Fades, add_fading, empty_fades
+from ofdma.radio.rayleigh import Fades, add_fading, add_fading_to_links, empty_fades
 from ofdma.scenario import Scenario
 
 
@@ -65,7 +65,7 @@ class Channel:
         has_paths = scenario.fading == "tr38901"
         self._paths = np.zeros((*self._mean.shape, 2) if has_paths else (1,) * 5, np.float32)
         self._buffers = np.empty((2 if scenario.is_stale else 1, 0), np.float32)
-        self._cells_fill_up = scenario.is_papers_network
+        self._cells_fill_up = cells_fill_up(scenario)
 
     def of(self, drops: range, given: Gains | None) -> Drawn:
         return self.draw(drops) if given is None else self.adopt(drops, given)
@@ -106,7 +106,7 @@ class Channel:
         absent = np.isnan(given[..., 0, 0])
         gain = np.array(given, np.float32, order="C")
         gain[absent] = 0
-        if gain.shape[-1] > 1:
+        if gain.shape[-1] > 1 or self._scenario.gains_come_faded:
             return Drawn(gain, gain, absent=absent)
         users = np.tile(np.minimum(self._room, gain.shape[2]), (len(drops), 1))
         known, actual = self._faded(drops, gain[..., 0], users)
@@ -144,13 +144,17 @@ class Channel:
         if users.min() < mean.shape[2]:
             for gain in gains:
                 gain[np.arange(mean.shape[2]) >= users[..., None]] = 0
-        links = (self._seed, drops.start, self._cells.start, users, mean)
+        origin = (self._seed, drops.start, self._cells.start)
+        links = (*origin, users, mean)
         if scenario.fading == "none":
             known[:] = mean[..., None]
         elif scenario.has_multipath:
             add_multipath(self._multipath, *links, self._paths, known, actual)
         else:
-            add_fading(self._rayleigh, *links, known)
+            if mean.shape[2] == scenario.prbs == users.min() == 1:
+                add_fading_to_links(self._rayleigh, *origin, mean[:, :, 0], known[:, :, 0, :, 0])
+            else:
+                add_fading(self._rayleigh, *links, known)
             if scenario.is_stale:
                 age_fading(self._multipath, *links, known, actual)
         return known, actual

@@ -4,8 +4,8 @@ Candidates fall by the `layout`. For each site a propagation model gives a level
 its antenna gives a gain. A candidate then joins a cell while that has room. Every cell watches the
 same line of candidates, so it finds the same users alone as in company.
 
-`standard` and `columns` are None where a scenario has no use for TR 38.901's model or antenna.
-numba then compiles the kernel without them.
+`standard`, `columns` and `torus` are None where a scenario has no use for TR 38.901's model, for
+its antenna, or for a Poisson layout. numba then compiles the kernel without them.
 """
 
 import math
@@ -13,21 +13,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ofdma.numerics.arrays import Floats, Gains, Ints
+from ofdma.numerics.arrays import LANES, Floats, Gains, Ints
 from ofdma.numerics.compiled import kernel, step
 from ofdma.numerics.streams import SHADOWING, WHOLE_NETWORK, normal, words
-from ofdma.radio import antennas, layout, log_distance, tr38901_links
+from ofdma.radio import antennas, layout, log_distance, poisson, tr38901_links
 from ofdma.radio.antennas import Antennas, Columns
 from ofdma.radio.candidates import BLOCK, Block, Candidates, empty_candidates
 from ofdma.radio.layout import Layout
 from ofdma.radio.log_distance import LogDistance
+from ofdma.radio.poisson import Torus
 from ofdma.radio.sites import cell_sites, site_heights_m
 from ofdma.radio.tr38901_links import Standard
 from ofdma.scenario import Scenario
 
 OWN_LINE, NEAREST, STRONGEST, BEST_SERVER = range(4)
-"""How users find their cell. OWN_LINE is `nearest` in the paper's network, where each cell's users
-fall straight into its hexagon."""
+"""How users find their cell. OWN_LINE is `nearest` in the paper's network and in a Poisson layout,
+where each cell's users fall straight into its region."""
 
 _PATIENCE = 200
 """Candidates for each user of the network, after which a cell that few would join stays short."""
@@ -38,6 +39,8 @@ class Network(NamedTuple):
 
     layout: Layout
     site_of: Ints  # [cell]
+    cells_by_site: Ints  # all cells, in the order of their sites
+    first_of_site: Ints  # [site, and one more]: where a site's cells begin among those
     site_m: Floats  # [site]: the height
     antennas: Antennas
     log_distance: LogDistance
@@ -69,25 +72,40 @@ class Deployment:
         if scenario.propagation != "log-distance":
             self._standard = tr38901_links.standard_of(scenario)
         self._columns = antennas.columns_of(scenario) if scenario.has_column else None
+        self._torus = None
+        if scenario.is_poisson:
+            self._torus = poisson.torus_of(scenario, self._network.antennas.aim[0])
         self._candidates = empty_candidates(len(self._network.site_m), scenario.cells)
         self._candidates.height_m[:] = scenario.user_height_m
 
+        self._lines = np.zeros((2, BLOCK), np.int64)
+
     def fill(self, users: Users) -> None:
-        _deploy(self._network, self._standard, self._columns, self._seed, self._candidates, users)
+        parts = (self._standard, self._columns, self._torus)
+        _deploy(self._network, *parts, self._seed, self._lines, self._candidates, users)
+
+
+def cells_fill_up(scenario: Scenario) -> bool:
+    """Whether every cell is sure to get all the users that it has room for."""
+    in_poisson_cells = scenario.is_poisson and scenario.association == "nearest"
+    return scenario.is_papers_network or in_poisson_cells
 
 
 def _network_of(scenario: Scenario) -> Network:
     if scenario.association == "best-server":
         association, most_candidates = BEST_SERVER, scenario.cells * scenario.users_per_cell
-    elif scenario.is_papers_network:  # every cell fills up
+    elif cells_fill_up(scenario):
         association = OWN_LINE if scenario.association == "nearest" else STRONGEST
         most_candidates = 2**62
     else:
         association = NEAREST if scenario.association == "nearest" else STRONGEST
         most_candidates = _PATIENCE * scenario.cells * (scenario.most_users + 5)
+    site_of = cell_sites(scenario)
     return Network(
         layout=layout.layout_of(scenario),
-        site_of=cell_sites(scenario),
+        site_of=site_of,
+        cells_by_site=np.argsort(site_of, kind="stable"),
+        first_of_site=np.append(0, np.bincount(site_of).cumsum()),
         site_m=site_heights_m(scenario),
         antennas=antennas.antennas_of(scenario),
         log_distance=log_distance.log_distance_of(scenario),
@@ -101,7 +119,7 @@ def _network_of(scenario: Scenario) -> Network:
 def _draw_shadowing(block: Block, stream: int, out: Floats) -> None:
     for i in range(block.size):
         out[i] = normal(
-            words(block.seed, block.drop, SHADOWING, block.line, block.first + i, stream)
+            words(block.seed, block.drop, SHADOWING, block.line[i], block.number[i], stream)
         )
 
 
@@ -110,17 +128,21 @@ def _survey(
     network: Network,
     standard: Standard | None,
     columns: Columns | None,
+    torus: Torus | None,
     block: Block,
     users: Candidates,
 ) -> None:
     """Place a block of candidates, and find the mean gain from every cell to each."""
     if standard is not None:
         tr38901_links.house(standard, block, users)
-    layout.scatter(network.layout, block, users)
+    layout.scatter(network.layout, torus, block, users)
+    # A loop's last few turns cost more than a whole vector of them. The extra ones are ignored.
+    size = -(-block.size // LANES) * LANES
+    block = Block(block.seed, block.drop, block.line, block.number, size)
     if standard is not None or network.log_distance.common_shadowing_db != 0:
         _draw_shadowing(block, 0, users.common_shadowing)
     for site, site_m in enumerate(network.site_m):
-        layout.measure_from(network.layout, site, block.size, users)
+        layout.measure_from(network.layout, torus, site, block.size, users)
         if not network.is_papers:  # model version 1 has the last bit of the root's square here
             for i in range(block.size):
                 users.flat_m[i] = math.sqrt(users.squared_m[i])
@@ -131,9 +153,8 @@ def _survey(
         else:
             tr38901_links.propagate(standard, block, site, site_m, users)
         last_tilt_deg = np.nan  # a site's sectors mostly share it
-        for cell in range(len(network.site_of)):
-            if network.site_of[cell] != site:
-                continue
+        for k in range(network.first_of_site[site], network.first_of_site[site + 1]):
+            cell = network.cells_by_site[k]
             if columns is not None and columns.tilt_deg[cell] != last_tilt_deg:
                 last_tilt_deg = columns.tilt_deg[cell]
                 antennas.tilt_column(columns.elements, last_tilt_deg, site_m, block.size, users)
@@ -171,7 +192,7 @@ def _admit(
     d, admitted = block.drop - users.first_drop, 0
     for i in range(block.size):
         if network.association == OWN_LINE:
-            cell = block.line
+            cell = block.line[i]
         elif network.association == NEAREST:
             cell = _nearest_cell(network, candidates, i)
         else:
@@ -197,30 +218,62 @@ def _admit(
     return admitted
 
 
+@step
+def _from_own_lines(users: Users, c: int, number: int, lines: Ints) -> tuple[int, int, int]:
+    """Line up a block from cell c's candidate `number` on, across as many cells as it takes.
+
+    Returns its size, and the cell and number with which the next begins.
+    """
+    size = 0
+    while c < users.room.size and size < BLOCK:
+        if number < users.room[c]:
+            lines[0, size], lines[1, size] = users.first_cell + c, number
+            size, number = size + 1, number + 1
+        else:
+            c, number = c + 1, 0
+    return size, c, number
+
+
+@step
+def _from_common_line(number: int, length: int, lines: Ints) -> int:
+    """Line up a block from candidate `number` on. Returns its size."""
+    size = min(BLOCK, length - number)
+    for i in range(size):
+        lines[0, i], lines[1, i] = WHOLE_NETWORK, number + i
+    return size
+
+
 @kernel
 def _deploy(
     network: Network,
     standard: Standard | None,
     columns: Columns | None,
+    torus: Torus | None,
     seed: int,
+    lines: Ints,
     candidates: Candidates,
     users: Users,
 ) -> None:
-    """Fill `users`, from a line of candidates for each cell or from one for the whole network."""
-    own_lines = network.association == OWN_LINE
+    """Fill `users`, from a line of candidates for each cell or from one for the whole network.
+
+    `lines` is scratch space for a block's lines and numbers.
+    """
     for d in range(len(users.joined)):
-        all_room = 0
+        drop, free = users.first_drop + d, 0
+        if torus is not None:
+            poisson.drop_sites(seed, drop, torus.side_m, torus.sites)
         for c, room in enumerate(users.room):
             users.joined[d, c] = 0
-            all_room += room
-        for c in range(users.room.size if own_lines else 1):
-            if own_lines:
-                line, free, length = users.first_cell + c, users.room[c], users.room[c]
+            free += room
+        c = number = 0
+        while free > 0 or network.association == BEST_SERVER:
+            if network.association == OWN_LINE:
+                size, c, number = _from_own_lines(users, c, number, lines)
             else:
-                line, free, length = WHOLE_NETWORK, all_room, network.most_candidates
-            first = 0
-            while first < length and (free > 0 or network.association == BEST_SERVER):
-                block = Block(seed, users.first_drop + d, line, first, min(BLOCK, length - first))
-                _survey(network, standard, columns, block, candidates)
-                free -= _admit(network, standard, block, candidates, users)
-                first += BLOCK
+                size = _from_common_line(number, network.most_candidates, lines)
+                number += size
+            if size == 0:
+                break
+            block = Block(seed, drop, lines[0], lines[1], size)
+            _survey(network, standard, columns, torus, block, candidates)
+            free -= _admit(network, standard, block, candidates, users)

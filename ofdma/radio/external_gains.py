@@ -23,7 +23,7 @@ def check_shape(shape: tuple[int, ...]) -> None:
             f"the gains of a drop have shape {shape}, but it must be (cell, user, source_cell, "
             "prb), with as many source cells as cells and no empty dimension"
         )
-    limits.check_whole("the number of cells", shape[0], 1, 1000)
+    limits.check_whole("the number of cells", shape[0], 1, limits.MAX_CELLS)
 
 
 def shaped(values: dict[str, Any], shape: tuple[int, ...]) -> dict[str, Any]:
@@ -45,7 +45,10 @@ def shaped(values: dict[str, Any], shape: tuple[int, ...]) -> dict[str, Any]:
 def fitted(values: dict[str, Any], shape: tuple[int, ...]) -> Scenario:
     """The scenario of these values on gains of this shape."""
     values = shaped(values, shape)
-    for name in ["sites", "csi_correlation"] if shape[3] > 1 else ["sites"]:
+    replaced = ["sites", "layout", "channel_model"]
+    if shape[3] > 1:
+        replaced.append("csi_correlation")
+    for name in replaced:
         if values.get(name, DEFAULTS[name]) != DEFAULTS[name]:
             raise ValueError(
                 f"{name} cannot apply to these gains, which come with their own sites and fading"
@@ -70,6 +73,10 @@ def fit_drop(scenario: Scenario, gain: ArrayLike) -> tuple[Scenario, Floats]:
     if np.iscomplexobj(gain):
         raise ValueError("gain is complex, but it must be a power gain: pass abs(h) ** 2")
     table = np.ma.filled(np.ma.array(gain, np.float64, copy=True), np.nan)
+    if scenario.prbs == 1 and table.shape[3:] == (1,):  # these are the gains of its one PRB
+        scenario = _without_fading(scenario)
+    elif table.ndim == 3 and table.shape[0] == table.shape[2]:
+        table = table[..., None]
     check_shape(table.shape)
     absent = np.asarray(np.isnan(table).all(axis=(2, 3)))
     padding = absent & ~absent.all()
@@ -78,8 +85,11 @@ def fit_drop(scenario: Scenario, gain: ArrayLike) -> tuple[Scenario, Floats]:
     )
     silent = (table == 0).all(axis=(2, 3))
     if not _is_own_drop(scenario, table):
-        scenario = fitted(scenario.changes(), table.shape)
-    elif scenario.association == "best-server" or scenario.sites:
+        values = scenario.changes()
+        for name in ("layout", "site_count", "channel_model"):  # the gains replace these, too
+            values.pop(name, None)
+        scenario = fitted(values, table.shape)
+    elif scenario.association == "best-server" or scenario.sites or scenario.is_poisson:
         # Cells differ in their users, and `Drop.gain` fills up each cell's end with zeros.
         at_end = np.logical_and.accumulate((silent | absent)[:, ::-1], axis=1)[:, ::-1]
         table[at_end] = np.nan
@@ -96,8 +106,22 @@ def fit_drop(scenario: Scenario, gain: ArrayLike) -> tuple[Scenario, Floats]:
     return scenario, table
 
 
+def _without_fading(scenario: Scenario) -> Scenario:
+    if scenario.is_stale:
+        raise ValueError(
+            "csi_correlation cannot apply to gains that come with their own fading. For "
+            "large-scale gains, give [cell, user, source_cell]"
+        )
+    changed = {"fading": "none"} | {
+        name: DEFAULTS[name] for name in ("delay_spread_ns", "rician_k_db")
+    }
+    return scenario.model_copy(update=changed)
+
+
 def _is_own_drop(scenario: Scenario, gain: Floats) -> bool:
     """Whether gains have the form of the scenario's own, so that it can stay as it is."""
+    if not scenario.knows_its_size:
+        return False
     shape = (scenario.cells, scenario.most_users, scenario.cells, scenario.prbs)
     if gain.shape != shape or scenario.is_stale:
         return False

@@ -13,14 +13,24 @@ from ofdma.numerics.vectors import Vector, load_part, splat, store_part
 from ofdma.radio.link_curves import CURVES, SHANNON, efficiency
 from ofdma.scenario import Scenario, parameter_tables
 
+NO_NOISE = 1e-200
+"""Stands in for none, so that a PRB on which nothing is sent has an SINR of 0, and not 0 / 0."""
+
+INFINITE_SINR = 1e100
+"""Only a link with neither noise nor interference gets above this."""
+
 
 def relative_noise(scenario: Scenario) -> float:
-    return scenario.noise_w / scenario.uniform_power_w
+    return max(scenario.noise_w / scenario.uniform_power_w, NO_NOISE)
 
 
 @step
 def interference_from(gain: Gains, power: Floats, cell: int, noise: float, prb: int) -> Vector:
     """noise + the sum of gain[source, prb] * power[source, prb] over the other cells."""
+    if gain.shape[1] == 1:  # loading a part of a vector is slow
+        for source in range(len(gain)):
+            noise += gain[source, 0] * power[source, 0] if source != cell else 0.0
+        return splat(noise)
     noisy = splat(noise)
     for source in range(len(gain)):
         if source != cell:
@@ -32,6 +42,17 @@ def interference_from(gain: Gains, power: Floats, cell: int, noise: float, prb: 
 def interference(gain: Gains, power: Floats, cell: int, noise: float, out: Floats) -> None:
     for prb in range(0, out.size, LANES):
         store_part(out, prb, interference_from(gain, power, cell, noise, prb))
+
+
+@step
+def to_rates(curve: int, scale: float, values: Floats) -> None:
+    """Replace each SINR with `scale` times its efficiency."""
+    if curve == SHANNON:  # apart, so that it vectorises
+        for k in range(values.size):
+            values[k] = scale * efficiency(SHANNON, values[k])
+    else:
+        for k in range(values.size):
+            values[k] = scale * efficiency(curve, values[k])
 
 
 @kernel
@@ -56,13 +77,7 @@ def _fill_rates(
                     store_part(
                         out, (d, c, user, prb), load_part(gains, (first_cell + c, prb)) / noisy
                     )
-            flat = out[d, c].reshape(users * prbs)
-            if curve == SHANNON:  # apart, so that it vectorises
-                for k in range(flat.size):
-                    flat[k] = prb_khz * efficiency(SHANNON, flat[k])
-            else:
-                for k in range(flat.size):
-                    flat[k] = prb_khz * efficiency(curve, flat[k])
+        to_rates(curve, prb_khz, out[d].reshape(cells * users * prbs))
 
 
 def rates_kbps(scenario: Scenario, gain: Gains, cells: range, heard: Floats | None) -> Floats:
@@ -75,6 +90,15 @@ def rates_kbps(scenario: Scenario, gain: Gains, cells: range, heard: Floats | No
     radio = (relative_noise(scenario), CURVES.index(scenario.link), scenario.prb_khz)
     _fill_rates(gain, power, cells.start, *radio, out)
     return out
+
+
+def all_sinrs(gain: Floats, power_w: Floats, noise_w: float) -> Floats:
+    """[..., cell, user, prb], from gain[..., cell, user, source, prb] and all cells' powers."""
+    not_own = 1 - np.eye(power_w.shape[-2])
+    noisy = np.einsum("...cusp,...sp,cs->...cup", gain, power_w, not_own) + noise_w
+    signal = np.einsum("...cucp,...cp->...cup", gain, power_w)
+    with np.errstate(divide="ignore", invalid="ignore"):  # there may be no noise
+        return np.where(signal > 0, signal / noisy, 0.0)
 
 
 def wideband_sinr(scenario: Scenario, gain: Gains, cells: range) -> Floats:
@@ -99,9 +123,11 @@ def decibels(ratio: Floats) -> Floats:
 
 
 def targets_kbps(scenario: Scenario, seed: int, drops: range, cells: range, users: int) -> Floats:
-    """[drop, cell, user]; infinite in a cell's empty user slots."""
+    """[drop, cell, user]; infinite in a cell's empty user slots, and 0 under full buffers."""
     target = np.full((len(drops), len(cells), users), scenario.target_rate_kbps)
-    if scenario.rate_mix_kbps:
+    if not scenario.has_targets:
+        target[:] = 0
+    elif scenario.rate_mix_kbps:
         rates, shares = np.transpose(parameter_tables.entries(scenario.rate_mix_kbps))
         fill_uniform(seed, drops.start, RATE_CLASS, np.array(cells), target)
         target = rates[np.searchsorted(np.cumsum(shares)[:-1], target)]

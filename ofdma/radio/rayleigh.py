@@ -6,12 +6,12 @@ halves at a time, to keep the processor's pipelines full.
 `channel` calls this.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ofdma.numerics.arrays import Array, Gains, Ints, empty
-from ofdma.numerics.compiled import kernel, routine
+from ofdma.numerics.compiled import kernel, routine, step
 from ofdma.numerics.streams import FADING, exponential, words
 
 _BLOCKS, _MULTIPLE = 512, 16
@@ -39,14 +39,28 @@ def empty_fades(links: int) -> Fades:
     return Fades(users, blocks, user, number, bits, bits.view(np.uint32), fade)
 
 
-@routine
-def _draw_words(fades: Fades, seed: int, drop: int, cell: int, first: int, half: int) -> None:
+@step
+def _draw_block(fades: Fades, seed: int, drop: int, cell: int, user: int, block: Any) -> None:
     shift, one, two = np.uint64(32), np.uint64(1), np.uint64(2)
+    four = words(seed, drop, FADING, cell, user, fades.number[block])
+    fades.bits[two * block] = four[0] | four[1] << shift
+    fades.bits[two * block + one] = four[2] | four[3] << shift
+
+
+@routine
+def _words_of_users(fades: Fades, seed: int, drop: int, cell: int, first: int, half: int) -> None:
+    """For a cell's users from `first` on."""
     for k in range(np.uint64(half)):
         for block in (k, k + np.uint64(half)):
-            four = words(seed, drop, FADING, cell, first + fades.user[block], fades.number[block])
-            fades.bits[two * block] = four[0] | four[1] << shift
-            fades.bits[two * block + one] = four[2] | four[3] << shift
+            _draw_block(fades, seed, drop, cell, first + fades.user[block], block)
+
+
+@routine
+def _words_of_cells(fades: Fades, seed: int, drop: int, first_cell: int, half: int) -> None:
+    """For user 0 of the cells from `first_cell` on."""
+    for k in range(np.uint64(half)):
+        for block in (k, k + np.uint64(half)):
+            _draw_block(fades, seed, drop, first_cell + fades.user[block], 0, block)
 
 
 @routine
@@ -56,22 +70,54 @@ def _draw_fades(drawn: Array, half: int, fade: Gains) -> None:
         fade[k], fade[other] = exponential(drawn[k]), exponential(drawn[other])
 
 
+@step
+def _half_for(fades: Fades, users: int) -> int:
+    """Half the blocks of so many users, rounded up to whole vectors."""
+    return -(-users * fades.blocks // _MULTIPLE) * (_MULTIPLE // 2)
+
+
+@step
+def _apply(fades: Fades, k: int, mean: Gains, gain: Gains) -> None:
+    """gain[source, prb] = mean[source] * the fading of the k-th user that was drawn."""
+    sources, prbs = gain.shape
+    for source in range(sources):
+        scale, row = mean[source], gain[source]
+        start = 4 * k * fades.blocks + source * prbs
+        for prb in range(prbs):
+            row[prb] = scale * fades.fade[np.uint64(start + prb)]
+
+
 @kernel
 def add_fading(
     fades: Fades, seed: int, first_drop: int, first_cell: int, users: Ints, mean: Gains, gain: Gains
 ) -> None:
     """gain = mean * fading, for the first users[drop, cell] users."""
-    drops, cells, _, sources, prbs = gain.shape
-    for d in range(drops):
-        for c in range(cells):
+    for d in range(gain.shape[0]):
+        for c in range(gain.shape[1]):
             for first in range(0, users[d, c], fades.users):
                 count = min(fades.users, users[d, c] - first)
-                half = -(-count * fades.blocks // _MULTIPLE) * (_MULTIPLE // 2)
-                _draw_words(fades, seed, first_drop + d, first_cell + c, first, half)
+                half = _half_for(fades, count)
+                _words_of_users(fades, seed, first_drop + d, first_cell + c, first, half)
                 _draw_fades(fades.words, 4 * half, fades.fade)
                 for k in range(count):
-                    for source in range(sources):
-                        scale, row = mean[d, c, first + k, source], gain[d, c, first + k, source]
-                        start = 4 * k * fades.blocks + source * prbs
-                        for prb in range(prbs):
-                            row[prb] = scale * fades.fade[np.uint64(start + prb)]
+                    _apply(fades, k, mean[d, c, first + k], gain[d, c, first + k])
+
+
+@kernel
+def add_fading_to_links(
+    fades: Fades, seed: int, first_drop: int, first_cell: int, mean: Gains, gain: Gains
+) -> None:
+    """The same for cells of one user on one PRB, as [drop, cell, source]. Loops span the cells."""
+    drops, cells, sources = gain.shape
+    for d in range(drops):
+        for first in range(0, cells, fades.users):
+            count = min(fades.users, cells - first)
+            half = _half_for(fades, count)
+            _words_of_cells(fades, seed, first_drop + d, first_cell + first, half)
+            _draw_fades(fades.words, 4 * half, fades.fade)
+            for k in range(count):
+                scale, row = mean[d, first + k], gain[d, first + k]
+                for source in range(sources):
+                    row[source] = (
+                        scale[source] * fades.fade[np.uint64(4 * k * fades.blocks + source)]
+                    )

@@ -3,7 +3,9 @@
 Base stations and schemes count their messages by it.
 """
 
-from ofdma.numerics.arrays import Array, Ints
+import numpy as np
+
+from ofdma.numerics.arrays import Array, Flags, Ints
 
 NUMBER_BYTES = 4
 """A rate or a power."""
@@ -30,6 +32,11 @@ def update_bytes(prbs: int) -> int:
 def vector_bytes(prbs: int) -> int:
     """A cell tells one other cell a number for every PRB, and a byte of flags."""
     return NUMBER_BYTES * prbs + 1
+
+
+def prices_bytes(prbs: int, with_objective: Flags) -> Ints:
+    """WMMSE: a cell's prices for one other cell, and its objective if the rounds end by that."""
+    return np.where(with_objective, vector_bytes(prbs) + NUMBER_BYTES, vector_bytes(prbs))
 
 
 def verdict_bytes(prbs: int) -> int:

@@ -1,6 +1,6 @@
 """Where sites stand and antennas point. On the grid, cell `site * sectors + k` is sector k.
 
-`deployment`, FFR-B and the picture of a drop ask this.
+`deployment`, FFR-B, soft reuse and the picture of a drop ask this.
 """
 
 from functools import cache
@@ -8,6 +8,7 @@ from functools import cache
 import numpy as np
 
 from ofdma.numerics.arrays import Flags, Floats, Ints
+from ofdma.radio import poisson
 from ofdma.scenario import Scenario
 
 _SIN_60 = float(np.sqrt(3.0)) / 2
@@ -89,20 +90,45 @@ def site_heights_m(scenario: Scenario) -> Floats:
 
 
 def site_images(scenario: Scenario) -> Floats:
-    """[site, image, xy] in metres. Image 0 is the site itself."""
+    """[site, image, xy] in metres, for sites that stay in place. Image 0 is the site itself."""
     if scenario.sites:
         return np.array([[mast[:2]] for mast in _masts(scenario)], float)
     shifts = unit_shifts(scenario.rings, scenario.wrap_around)
     return scenario.site_distance_m * (unit_sites(scenario.rings)[:, None] + shifts)
 
 
-def adjacent_cells(scenario: Scenario) -> Flags:
-    """[cell, cell]: whether two different cells are on the same site or on neighbouring sites."""
-    images = site_images(scenario)
-    distance = np.linalg.norm(images[:, None, :1] - images[None], axis=-1).min(axis=-1)
-    site, reach = cell_sites(scenario), 1.01 * scenario.site_distance_m
-    if scenario.sites:  # half as far again as either's nearest neighbour
-        nearest = np.where(distance > 1, distance, np.inf).min(axis=1)[site]
-        reach = 1.5 * np.maximum.outer(nearest, nearest)
-    near = distance[np.ix_(site, site)] < reach
-    return np.asarray(near & ~np.eye(scenario.cells, dtype=bool))
+def site_positions_m(scenario: Scenario, seed: int, drops: range) -> Floats:
+    """[drop, site, xy]."""
+    if not scenario.is_poisson:
+        return np.tile(site_images(scenario)[:, 0], (len(drops), 1, 1))
+    positions = np.empty((len(drops), 2, scenario.site_count))
+    poisson.fill_sites(seed, drops.start, scenario.torus_side_m, positions)
+    return positions.transpose(0, 2, 1)
+
+
+def cell_positions_m(scenario: Scenario, seed: int, drops: range) -> Floats:
+    """[drop, cell, xy]: where each cell's site is."""
+    return site_positions_m(scenario, seed, drops)[:, cell_sites(scenario)]
+
+
+def site_distances_m(scenario: Scenario, seed: int, drops: range) -> Floats:
+    """[drop, site, site], by the shortest way. Sites that stay in place have a single drop."""
+    if not scenario.is_poisson:
+        images = site_images(scenario)
+        distances = np.linalg.norm(images[:, None, :1] - images[None], axis=-1).min(axis=-1)
+        return np.asarray(distances[None])
+    positions = site_positions_m(scenario, seed, drops)
+    apart = np.abs(positions[:, :, None] - positions[:, None])
+    apart = np.minimum(apart, scenario.torus_side_m - apart)
+    return np.asarray(np.sqrt(apart[..., 0] ** 2 + apart[..., 1] ** 2))
+
+
+def adjacent_cells(scenario: Scenario, seed: int, drops: range) -> Flags:
+    """[drop, cell, cell]: whether two different cells are on one site or on neighbouring sites."""
+    distance, site = site_distances_m(scenario, seed, drops), cell_sites(scenario)
+    reach = 1.01 * scenario.site_distance_m
+    if scenario.sites or scenario.is_poisson:  # half as far again as either's nearest neighbour
+        nearest = np.where(distance > 1, distance, np.inf).min(axis=2)[:, site]
+        reach = 1.5 * np.maximum(nearest[:, :, None], nearest[:, None])
+    near = (distance[:, site][:, :, site] < reach) & ~np.eye(scenario.cells, dtype=bool)
+    return np.array(np.broadcast_to(near, (len(drops), *near.shape[1:])), order="C")

@@ -56,9 +56,9 @@ def standard_of(scenario: Scenario) -> Standard:
 @step
 def house(standard: Standard, block: Block, users: Candidates) -> None:
     """Set each candidate's height, way indoors and penetration loss (sections 7.2 and 7.4.3)."""
-    seed, drop, line, rural = block.seed, block.drop, block.line, standard.model == RMA
+    seed, drop, rural = block.seed, block.drop, standard.model == RMA
     for i in range(block.size):
-        user = block.first + i
+        line, user = block.line[i], block.number[i]
         indoor_lot, kind_lot, floors_lot, floor_lot = words(seed, drop, BUILDING, line, user, 0)
         depth_lots = words(seed, drop, BUILDING, line, user, 1)
         spread = normal(words(seed, drop, BUILDING, line, user, 2))
@@ -83,7 +83,7 @@ def house(standard: Standard, block: Block, users: Candidates) -> None:
 def _draw_sight(standard: Standard, block: Block, site: int, users: Candidates) -> None:
     """Set `los`, and the height of the clutter that moves UMa's breakpoint (Table 7.4.1-1)."""
     for i in range(block.size):
-        lots = words(block.seed, block.drop, LINE_OF_SIGHT, block.line, block.first + i, site)
+        lots = words(block.seed, block.drop, LINE_OF_SIGHT, block.line[i], block.number[i], site)
         flat_m, height_m = users.flat_m[i], users.height_m[i]
         chance = tr38901.los_probability(standard.model, flat_m - users.indoor_m[i], height_m)
         users.los[site, i] = uniform(lots[0]) < chance + standard.los_bias
@@ -129,7 +129,9 @@ def draw_multipath(
             k_db, k_spread_db, lg_mean, lg_spread = tr38901.multipath(
                 standard.model, los, indoor, standard.carrier_ghz
             )
-            a, b, c, d = words(block.seed, block.drop, MULTIPATH, block.line, block.first + i, site)
+            a, b, c, d = words(
+                block.seed, block.drop, MULTIPATH, block.line[i], block.number[i], site
+            )
             octaves = (9 + lg_mean + lg_spread * normal((a, b, c, d))) * 10 * OCTAVES_PER_DB
             k = 0.0
             if los and not indoor:

@@ -9,7 +9,9 @@
 from ofdma.scenario.model import (
     DECLARED,
     DEFAULTS,
+    LATER_PARAMETERS,
     ExternalScenario,
+    ModelledScenario,
     Scenario,
     allocation_key,
     channel_key,
@@ -21,7 +23,9 @@ from ofdma.scenario.rules import UndefinedCombinationError
 __all__ = [
     "DECLARED",
     "DEFAULTS",
+    "LATER_PARAMETERS",
     "ExternalScenario",
+    "ModelledScenario",
     "Scenario",
     "UndefinedCombinationError",
     "allocation_key",

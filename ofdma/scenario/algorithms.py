@@ -17,6 +17,7 @@ class Entry(NamedTuple):
     lists_sets: bool = False
     central: bool = False
     compiled: bool = True
+    traffic: str = "fixed-rate"  # the only kind that it can serve
     scheme: str = ""  # for one that also sets the powers: its name in SCHEMES, in place of a path
 
 
@@ -28,6 +29,9 @@ ALLOCATORS = {
     "optimal": Entry("optimal:assign", lists_sets=True, compiled=False),
     "match": Entry("match:assign"),
     "joint": Entry("", scheme="joint"),
+    "rr": Entry("full_buffer:assign_in_turn", traffic="full-buffer"),
+    "max-rate": Entry("full_buffer:assign_to_the_best", traffic="full-buffer"),
+    "pf": Entry("proportional_fair:assign", traffic="full-buffer"),
 }
 
 
@@ -37,12 +41,21 @@ SCHEMES = {
     "paper": "power.paper_ipp:PaperIpp",
     "protected": "power.protected_ipp:ProtectedIpp",
     "joint": "power.joint:Joint",
+    "wmmse": "power.wmmse:Wmmse",
+    "random": "power.random_power:RandomPower",
+    "soft-reuse": "power.soft_reuse:SoftReuse",
     "own": "own.scheme:OwnScheme",
+    "centralized": "own.centralized_scheme:CentralizedScheme",
 }
 """As module:class in ofdma. The hub imports a scheme when a batch first needs it."""
 
 
-POWERS = ("dpra", "uniform")
+POWERS = ("dpra", "uniform", "wmmse", "random", "soft-reuse")
+
+CHANNEL_MODELS = ("built-in",)
+
+FULL_BUFFER_DEFAULTS = {"allocator": "pf", "power": "uniform"}
+"""What a scenario with full buffers has unless it names others. The usual ones need targets."""
 
 
 def canonical_name(name: object, known: Collection[str] = ALLOCATORS) -> str:

@@ -15,6 +15,9 @@ _PARABOLA = ["antenna_beamwidth_deg", "antenna_cap_db", "antenna_gain_dbi"]
 _COLUMN = ["antenna_elements", "downtilt_deg"]
 _FFR = ["ffr_edge_sinr_db", "ffr_power_ratio_db"]
 _DPRA = names_of("dpra")
+_WMMSE = ["wmmse_tolerance", "wmmse_weights"]
+_TARGETS = ["target_rate_kbps", "rate_mix_kbps", "max_prbs"]
+_FADING = ["fading", "delay_spread_ns", "rician_k_db", "csi_correlation"]
 _SITE_HEIGHTS_M = {"uma": (25, 25), "umi": (10, 10), "rma": (10, 150)}
 
 
@@ -43,15 +46,33 @@ def notes(scenario: Scenario, unsaid: Collection[str] = ()) -> Iterator[str]:
             yield f"Warning: {caution}"
         if scenario.site_table.tilts_deg and not scenario.has_column:
             yield "The sites' tilts have no effect on a parabolic antenna."
-    if scenario.propagation != "log-distance":
+    yield from _cautions(scenario)
+    if scenario.propagation != "log-distance" and not scenario.has_own_channel:
         for text in _beyond_tr38901(scenario):
             yield f"Warning: {text}, the range of TR 38.901 for {scenario.propagation}."
+
+
+def _cautions(scenario: Scenario) -> Iterator[str]:
+    """Settings that work, but may not mean what the user takes them for."""
+    has_quota = scenario.association != "best-server"
+    if scenario.is_poisson and has_quota and not scenario.has_own_channel:
+        yield (
+            f"Under association: {scenario.association}, small and large Poisson cells have as "
+            "many users. For users that are even over the area, choose best-server."
+        )
+    if scenario.power == "soft-reuse" and not scenario.has_sites:
+        yield "These gains have no sites, so under soft-reuse cell k boosts the third k mod 3."
+    if scenario.has_targets and scenario.sinr_cap_db != "none":
+        yield (
+            "Cells plan without sinr_cap_db, so a user that needs a higher SINR is dropped. "
+            "link: tr36942 and cqi have ceilings that cells plan with."
+        )
 
 
 def idle_parameters(scenario: Scenario) -> dict[str, str]:
     """The parameters that cannot affect the scenario's results, each with the reason."""
     reasons: dict[str, str] = {}
-    for topic in (_of_layout, _of_antennas, _of_propagation, _of_algorithms):
+    for topic in (_of_own_channel, _of_layout, _of_antennas, _of_propagation, _of_algorithms):
         for names, reason in topic(scenario):
             for name in names:
                 reasons.setdefault(name, reason)
@@ -60,7 +81,17 @@ def idle_parameters(scenario: Scenario) -> dict[str, str]:
 
 def parameters_of_algorithms(scenario: Scenario) -> set[str]:
     """Of the parameters that only some algorithms have, those that this scenario's do."""
-    return {*_FFR, *_DPRA, "ipp_mode"} - idle_parameters(scenario).keys()
+    of_some = {*_FFR, *_DPRA, *_TARGETS, "ipp_mode", "reuse_ratio_db"}
+    return of_some - idle_parameters(scenario).keys()
+
+
+def _of_own_channel(scenario: Scenario) -> Iterator[Idle]:
+    if scenario.has_own_channel:
+        kept = ["channel_model", "prbs", *_FADING]
+        replaced = [name for name in names_of("channel") if name not in kept]
+        yield Idle(replaced, f"on the gains of {scenario.channel_model}")
+    if scenario.gains_come_faded:
+        yield Idle(_FADING, f"on {scenario.channel_model}, whose gains have an axis of PRBs")
 
 
 def _of_layout(scenario: Scenario) -> Iterator[Idle]:
@@ -71,8 +102,12 @@ def _of_layout(scenario: Scenario) -> Iterator[Idle]:
             yield Idle(["tx_power_dbm"], "where every row of the sites has its power")
         if all(row.height_m is not None for row in rows):
             yield Idle(["site_height_m"], "where every row of the sites has its height")
+    elif scenario.is_poisson:
+        yield Idle(["rings", "wrap_around"], "under layout: poisson")
     elif scenario.rings == 0:
         yield Idle(["wrap_around"], "with rings: 0")
+    if not scenario.is_poisson:
+        yield Idle(["site_count"], "without layout: poisson")
     if scenario.cells == 1:
         backhaul = ["message_loss", "message_delay_rounds", "power_step_db"]
         yield Idle(backhaul, "on the users of a single cell")
@@ -128,8 +163,19 @@ def _of_algorithms(scenario: Scenario) -> Iterator[Idle]:
         yield Idle(_FFR, "on any allocator but ffr-b")
     if scenario.sets_own_powers:
         yield Idle(["dpra_tolerance_db", "dpra_max_rounds"], f"on {scenario.allocator}")
-    if scenario.power == "uniform":
-        yield Idle(_DPRA, "under power: uniform")
+    under_power = f"under power: {scenario.power}"
+    if scenario.power in ("uniform", "random", "soft-reuse"):
+        yield Idle(_DPRA, under_power)
+    if scenario.power == "wmmse":
+        yield Idle(["dpra_tolerance_db"], f"{under_power}, which has wmmse_tolerance")
+    else:
+        yield Idle(_WMMSE, under_power)
+    if scenario.power != "soft-reuse":
+        yield Idle(["reuse_ratio_db"], under_power)
+    if not scenario.has_targets:
+        yield Idle(_TARGETS, "under traffic: full-buffer")
+    if scenario.noise_dbm == "none":
+        yield Idle(["noise_figure_db"], "under noise_dbm: none")
     if scenario.ipp_rounds == 1:
         yield Idle(["ipp_mode"], "with ipp_rounds: 1")
 
@@ -139,6 +185,9 @@ def _beyond_tr38901(scenario: Scenario) -> Iterator[str]:
     if scenario.sites:
         heights = {row.height_m or scenario.site_height_m for row in scenario.site_table.rows}
         longest_m = sum((high - low) ** 2 for low, high in scenario.site_table.area) ** 0.5
+    elif scenario.is_poisson:
+        heights = {scenario.site_height_m}
+        longest_m = scenario.torus_side_m / 2**0.5
     else:
         heights = {scenario.site_height_m}
         rings_crossed = scenario.rings if scenario.wrap_around else 2 * scenario.rings

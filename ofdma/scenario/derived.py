@@ -21,12 +21,26 @@ class AllTopics(PowerControl, Allocation, LinkBudget, Multipath, Tr38901, Sites,
 
     @property
     def cells(self) -> int:
+        if self.has_own_channel:
+            raise ValueError(
+                f"the gains of {self.channel_model} set the cells. Ask run_drop(scenario).scenario"
+            )
         return len(self.site_table.rows) if self.sites else self.grid_cells
+
+    @property
+    def knows_its_size(self) -> bool:
+        """With an own channel model it does not, until the model has been called."""
+        return not self.has_own_channel
+
+    @property
+    def has_sites(self) -> bool:
+        """Whether it is known where the cells are. Gains that fit the grid count as on it."""
+        return not self.has_own_channel and (bool(self.sites) or self.cells == self.grid_cells)
 
     @property
     def has_grid(self) -> bool:
         """Whether the cells are the hexagonal grid's."""
-        return not self.sites
+        return not (self.sites or self.is_poisson)
 
     @property
     def typical_users(self) -> int:
@@ -43,7 +57,14 @@ class AllTopics(PowerControl, Allocation, LinkBudget, Multipath, Tr38901, Sites,
         room = min(self.cells * self.users_per_cell, limits.MAX_USERS)
         if self.has_grid:  # the cells' shares are nearly equal, and this room is never used up
             room = min(room, int(1.5 * users + 8 * users**0.5 + 8))
+        elif self.is_poisson:  # a cell can be several times the mean size, and a sector more so
+            room = min(room, (11 if self.sectors == 1 else 22) * (users + 2))
         return max(1, room)
+
+    @property
+    def most_prbs(self) -> int:
+        """The most PRBs that one user may hold."""
+        return self.max_prbs if self.has_targets else self.prbs
 
     # The radio.
 
@@ -57,7 +78,9 @@ class AllTopics(PowerControl, Allocation, LinkBudget, Multipath, Tr38901, Sites,
     def is_papers_network(self) -> bool:
         """Whether the grid, antennas, path loss and association are of the paper's kinds."""
         is_turned = self.sectors == 3 and self.sector_bearing_deg != 30
-        is_other = self.sites or self.has_column or self.association == "best-server"
+        is_other = (
+            self.sites or self.is_poisson or self.has_column or self.association == "best-server"
+        )
         return self.propagation == "log-distance" and not (is_turned or is_other)
 
     @property
@@ -65,6 +88,11 @@ class AllTopics(PowerControl, Allocation, LinkBudget, Multipath, Tr38901, Sites,
         """Whether fading is more than Rayleigh's, independent between PRBs."""
         is_stated = self.delay_spread_ns != "none" or self.rician_k_db != "none"
         return self.fading == "tr38901" or is_stated
+
+    @property
+    def gains_come_faded(self) -> bool:
+        """Whether gains from outside are final even if they have a single PRB."""
+        return False
 
     @property
     def is_stale(self) -> bool:
@@ -91,21 +119,25 @@ class AllTopics(PowerControl, Allocation, LinkBudget, Multipath, Tr38901, Sites,
     @property
     def noise_w(self) -> float:
         """Noise power on one PRB."""
+        if self.noise_dbm == "none":
+            return 0.0
+        if self.noise_dbm != "auto":
+            return 10 ** (self.noise_dbm / 10 - 3) / self.prbs
         return 10 ** ((self.noise_figure_db - 174) / 10) * self.prb_khz
 
     # The algorithms.
 
     @property
     def own_functions(self) -> list[str]:
-        return [name for name in (self.allocator, self.power) if ":" in name]
+        return [name for name in (self.channel_model, self.allocator, self.power) if ":" in name]
 
     @property
     def stages(self) -> tuple[str, ...]:
         """The power schemes that a drop goes through, by their names in `SCHEMES`."""
         if self.sets_own_powers:
             return (ALLOCATORS[self.allocator].scheme,)
-        if self.power == "uniform":
-            return ("uniform",)
+        if self.power in ("uniform", "soft-reuse"):  # these allocate under their own powers
+            return (self.power,)
         control = "own" if self.has_own_power else self.power
         later_rounds = [self.ipp_mode] * (self.ipp_rounds - 1)
         return ("uniform", control, *later_rounds)

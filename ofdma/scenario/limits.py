@@ -2,6 +2,7 @@
 
 from math import comb
 
+MAX_CELLS = 1000
 MAX_PRBS = 275
 MAX_USERS = 2000
 MAX_SETS = 10**8

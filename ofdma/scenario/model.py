@@ -9,6 +9,7 @@ from typing import Any, Self
 from pydantic import model_validator
 
 from ofdma.scenario import rules
+from ofdma.scenario.algorithms import FULL_BUFFER_DEFAULTS
 from ofdma.scenario.derived import AllTopics
 
 
@@ -41,6 +42,8 @@ class Scenario(AllTopics):
         options = parameters.pop("options", {})
         if unknown := parameters.keys() - cls.model_fields.keys():
             raise ValueError(f"{min(unknown)} is no parameter")
+        if str(parameters.get("traffic")).lower() == "full-buffer":
+            parameters = FULL_BUFFER_DEFAULTS | parameters
         if not isinstance(options, Mapping):
             raise ValueError("options must be a mapping, like {'step': 0.5}")
         if options:
@@ -100,11 +103,52 @@ class ExternalScenario(Scenario):
         return False
 
 
+class ModelledScenario(Scenario):
+    """A scenario with an own channel model, once the shape of the model's gains is known.
+
+    The shape stands in for the parameters of the layout, which keep their values and are idle.
+    """
+
+    gain_shape: tuple[int, ...]  # [cell, user, source_cell], and perhaps [prb]
+    channel_options: str  # those of its options that the model takes, as text
+
+    @property
+    def knows_its_size(self) -> bool:
+        return True
+
+    @property
+    def cells(self) -> int:
+        return self.gain_shape[0]
+
+    @property
+    def has_grid(self) -> bool:
+        return False
+
+    @property
+    def typical_users(self) -> int:
+        return self.gain_shape[1]
+
+    @property
+    def most_users(self) -> int:
+        return self.gain_shape[1]
+
+    def user_counts(self, cells: int) -> list[int]:
+        return [self.gain_shape[1]] * cells
+
+    @property
+    def gains_come_faded(self) -> bool:
+        return len(self.gain_shape) == 4
+
+
 DEFAULTS: dict[str, Any] = {name: field.default for name, field in Scenario.model_fields.items()}
 DECLARED: dict[str, dict[str, Any]] = {
     name: {**field.json_schema_extra, "help": field.description}  # type: ignore[dict-item]
     for name, field in Scenario.model_fields.items()
 }
+
+
+LATER_PARAMETERS = [name for name, declared in DECLARED.items() if declared["topic"] == "rates"]
+"""They came after release 0.2, whose users may have an option or a metric of the same name."""
 
 
 def names_of(*stages: str) -> list[str]:
@@ -118,7 +162,9 @@ _channel_values = attrgetter(*names_of("channel"))
 def channel_key(scenario: Scenario) -> tuple[Any, ...]:
     """Equal for scenarios that have the same gains, on which band and power can have a bearing."""
     band = scenario.bandwidth_mhz if scenario.has_multipath else None
-    return (*_channel_values(scenario), band, scenario.tx_power_dbm if scenario.sites else None)
+    power_dbm = scenario.tx_power_dbm if scenario.sites else None
+    options = scenario.channel_options if isinstance(scenario, ModelledScenario) else None
+    return (*_channel_values(scenario), band, power_dbm, options)
 
 
 # Each gives a scenario's values of one stage's parameters.

@@ -11,14 +11,42 @@ class UndefinedCombinationError(ValueError):
 
 def check_together(scenario: AllTopics) -> None:
     """Raises ValueError for the first rule that is broken."""
-    _check_geometry(scenario)
-    _check_size(scenario)
-    _check_demand(scenario)
+    _check_sources(scenario)
+    if scenario.knows_its_size:
+        _check_geometry(scenario)
+        _check_size(scenario)
+        _check_demand(scenario)
     _check_models(scenario)
+    _check_traffic(scenario)
     _check_algorithms(scenario)
+    _check_noise(scenario)
+    if scenario.knows_its_size:
+        _check_band(scenario)
+
+
+def _check_sources(scenario: AllTopics) -> None:
+    """Of the ways to say where the sites are, a scenario has one."""
+    if scenario.sites and scenario.is_poisson:
+        raise UndefinedCombinationError("layout: poisson draws its own sites, so it takes no sites")
+    if not scenario.has_own_channel:
+        return
+    if scenario.sites:
+        raise UndefinedCombinationError(
+            "an own channel_model has its own sites, so it takes no sites"
+        )
+    if scenario.fading == "tr38901":
+        raise UndefinedCombinationError(
+            "fading: tr38901 needs each link's state, which an own channel_model does not give"
+        )
+    if scenario.gains_come_faded and scenario.csi_correlation != 1:
+        raise UndefinedCombinationError(
+            "csi_correlation needs our fading, so the channel_model must give no axis of PRBs"
+        )
 
 
 def _check_geometry(scenario: AllTopics) -> None:
+    if scenario.has_own_channel:
+        return
     if scenario.sectors == 2:
         raise ValueError("sectors is 2, but it must be 1 or 3")
     cell_edge_m = scenario.site_distance_m / 2
@@ -37,17 +65,26 @@ def _check_geometry(scenario: AllTopics) -> None:
 
 def _check_size(scenario: AllTopics) -> None:
     # Gains from outside are in memory already, so their further cells are not held against them.
-    cells = scenario.cells if scenario.sites else min(scenario.cells, scenario.grid_cells)
+    cells = scenario.cells
+    if not (scenario.sites or scenario.has_own_channel):
+        cells = min(cells, scenario.grid_cells)
     size = 4 * cells**2 * scenario.typical_users * scenario.prbs
     if size > limits.MAX_DROP_BYTES:
         raise ValueError(
             f"one drop needs {size >> 20:,} MiB of gains, and the limit is "
-            f"{limits.MAX_DROP_BYTES >> 20} MiB. Lower rings, users_per_cell or prbs"
+            f"{limits.MAX_DROP_BYTES >> 20} MiB. Lower rings or site_count, users_per_cell or prbs"
         )
 
 
 def _check_demand(scenario: AllTopics) -> None:
-    if scenario.max_prbs >= scenario.prbs:
+    if not scenario.has_targets:
+        return
+    if scenario.prbs == 1 and scenario.max_prbs > 1:
+        raise ValueError(
+            f"prbs is 1, but max_prbs is {scenario.max_prbs}. Set max_prbs: 1, or "
+            "traffic: full-buffer"
+        )
+    if scenario.max_prbs >= scenario.prbs > 1:
         raise ValueError(
             f"max_prbs is {scenario.max_prbs}, but it must be less than prbs ({scenario.prbs})"
         )
@@ -66,22 +103,71 @@ def _check_models(scenario: AllTopics) -> None:
         raise UndefinedCombinationError("best-server has no quota, so no users_by_cell")
 
 
+def _check_traffic(scenario: AllTopics) -> None:
+    allocator = scenario.allocator
+    if allocator in ALLOCATORS and ALLOCATORS[allocator].traffic != scenario.traffic:
+        if scenario.has_targets:
+            raise UndefinedCombinationError(
+                f"{allocator} knows no targets and no max_prbs; it needs traffic: full-buffer"
+            )
+        raise UndefinedCombinationError(f"{allocator} needs targets, which full buffers lack")
+    if scenario.power == "dpra" and not scenario.has_targets:
+        raise UndefinedCombinationError("dpra needs targets, which full buffers lack")
+
+
+def _check_noise(scenario: AllTopics) -> None:
+    if scenario.noise_dbm == "none":
+        scheme = scenario.allocator if scenario.sets_own_powers else scenario.power
+        if scheme in ("dpra", "joint"):
+            raise UndefinedCombinationError(
+                f"{scheme} would lower its powers without end under noise_dbm: none"
+            )
+        if scheme == "wmmse":
+            raise UndefinedCombinationError(
+                "wmmse has no optimum under noise_dbm: none, where a lone link's rate is infinite"
+            )
+    elif scenario.noise_dbm != "auto" and scenario.noise_figure_db != 0:
+        raise ValueError(
+            "noise_dbm is all of the noise, so noise_figure_db is not added to it. Give one of "
+            "the two"
+        )
+
+
+def _check_band(scenario: AllTopics) -> None:
+    """Whether the algorithms can work on so many PRBs."""
+    if scenario.power == "soft-reuse" and scenario.prbs < 3:
+        raise UndefinedCombinationError("soft-reuse needs at least 3 PRBs")
+    allocator = scenario.allocator
+    if allocator in ALLOCATORS and ALLOCATORS[allocator].lists_sets:
+        if scenario.prbs == 1:
+            raise UndefinedCombinationError(
+                f"{allocator} weighs a set by the PRBs that it leaves, so it needs at least 2. On "
+                "one PRB, `match` is optimal"
+            )
+        limits.check_sets(scenario.most_users, scenario.prbs, scenario.max_prbs)
+
+
+def require_perfect_backhaul(scenario: AllTopics, algorithm: str) -> None:
+    if not scenario.has_perfect_backhaul:
+        raise UndefinedCombinationError(
+            f"{algorithm} needs a perfect backhaul, with no message_loss, "
+            "message_delay_rounds or power_step_db"
+        )
+
+
 def _check_algorithms(scenario: AllTopics) -> None:
     allocator = scenario.allocator
     if scenario.sets_own_powers and (scenario.power != "dpra" or scenario.ipp_rounds > 1):
         raise UndefinedCombinationError(
             f"{allocator} sets its own powers; it needs the default power and ipp_rounds"
         )
-    if scenario.sets_own_powers and not scenario.has_perfect_backhaul:
-        raise UndefinedCombinationError(
-            f"{allocator} needs a perfect backhaul, with no message_loss, "
-            "message_delay_rounds or power_step_db"
-        )
+    if scenario.sets_own_powers:
+        require_perfect_backhaul(scenario, allocator)
+    if scenario.power == "wmmse":
+        require_perfect_backhaul(scenario, "wmmse")
     if scenario.central and scenario.power != "uniform":
         raise UndefinedCombinationError(
             f"{allocator} takes no DPRA or IPP; it needs power: uniform"
         )
     if scenario.ipp_rounds > 1 and scenario.power != "dpra":
         raise UndefinedCombinationError("ipp_rounds above 1 needs power: dpra")
-    if allocator in ALLOCATORS and ALLOCATORS[allocator].lists_sets:
-        limits.check_sets(scenario.most_users, scenario.prbs, scenario.max_prbs)

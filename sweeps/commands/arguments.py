@@ -31,6 +31,10 @@ Format = Annotated[Form, Option("--format", case_sensitive=False, help="How to p
 Metrics = Annotated[
     list[str] | None, Option("--metric", metavar="NAME", help="A variable to show; repeatable.")
 ]
+Quantile = Annotated[
+    float | None,
+    Option(metavar="Q", help="In place of the mean, a quantile over all drops' users, like 0.05."),
+]
 Cluster = Annotated[
     bool, Option("--cluster", help="Join --address, RAY_ADDRESS or the running Ray cluster.")
 ]
@@ -67,14 +71,14 @@ def assignments(
 ) -> dict[str, list[Any]]:
     """The values of each KEY=VALUE, spelled as the dataset has them."""
     from analysis.spelling import spelled_like
-    from ofdma.scenario import DEFAULTS
+    from ofdma.scenario import DEFAULTS, LATER_PARAMETERS
     from sweeps.spec.values import assignment, setting
 
     found: dict[str, list[Any]] = {}
     for text in texts or ():
         item, spelling = assignment(text, option), text.partition("=")[2].strip()
         stored = dataset[item.key].values.ravel().tolist() if item.key in dataset.coords else []
-        if item.key in DEFAULTS and item.key != "sites":
+        if item.key in DEFAULTS and item.key not in ("sites", *LATER_PARAMETERS):
             values = setting(item).values
         elif spelled_like(spelling, stored):  # one value, even if it is a list or has a comma
             values = [spelling]

@@ -7,7 +7,7 @@ from typing import Annotated
 
 from typer import Option
 
-from sweeps.commands.arguments import Baseline, Results, Where, assignments, single_values
+from sweeps.commands.arguments import Baseline, Quantile, Results, Where, assignments, single_values
 from sweeps.errors import SpecError
 
 _WIDTHS_IN = {"single": 3.5, "double": 7.16}  # IEEE's columns
@@ -31,8 +31,13 @@ def _names(given: Axes) -> list[str]:
 def plot(
     path: Results,
     y: Annotated[
-        str, Option("--y", metavar="METRIC", help="A variable, or outage.")
-    ] = "dropped_users",
+        str | None,
+        Option(
+            "--y",
+            metavar="METRIC",
+            help="A variable, or outage; by default dropped users, or under full buffers a rate.",
+        ),
+    ] = None,
     x: Annotated[
         str | None, Option("--x", metavar="AXIS", help="A parameter, or a second variable.")
     ] = None,
@@ -52,23 +57,30 @@ def plot(
     out: Annotated[
         Path | None, Option(metavar="FILE", help="A PDF, SVG or PNG; by default METRIC.pdf.")
     ] = None,
+    quantile: Quantile = None,
 ) -> None:
     """Draw one figure, also of a sweep that is still running."""
     from analysis import open_results
+    from analysis.statistics.summary import pooled_names
     from analysis.store.dataset import inputs_of
     from analysis.store.outputs import outputs_in
     from analysis.views.chart import Request, chart
     from analysis.views.style import styled
+    from analysis.views.text_tables import lead
     from sweeps.commands.summary import chosen_points
 
-    named = [] if out is None else [out.name]
-    out = out or Path(f"{y}.pdf")
-    kind = out.suffix.lower()
-    if kind not in (".pdf", ".svg", ".png"):
+    if out is not None and out.suffix.lower() not in (".pdf", ".svg", ".png"):
         raise SpecError(f"--out is {out}, but it must end in .pdf, .svg or .png")
     everything = open_results(path)
     base = single_values(baseline, "--baseline", everything)
     dataset = chosen_points(everything, assignments(where, "--where", everything), base)
+    if quantile is None:
+        y = y or lead(dataset, pooled=cdf)
+    else:
+        (y,) = pooled_names(dataset, [y or "user_rate_kbps"], quantile)
+    named = [] if out is None else [out.name]
+    out = out or Path(f"{y}.pdf")
+    kind = out.suffix.lower()
     inches = _inches(width) if width else None
     request = Request(y, x, _names(by), _names(panels), base, cdf, log, inches)
     figure, table = chart(dataset, request)

@@ -91,7 +91,7 @@ def schema() -> None:
 
 def parameters(
     word: Annotated[
-        str, Argument(help="Only those that mention it; or a topic: paper, radio.")
+        str, Argument(help="Only those that mention it; or a topic: paper, radio, rates.")
     ] = "",
     markdown: Annotated[bool, Option("--markdown", help="Print a Markdown table.")] = False,
 ) -> None:

@@ -9,6 +9,7 @@ from sweeps.commands.arguments import (
     Form,
     Format,
     Metrics,
+    Quantile,
     Results,
     Where,
     assignments,
@@ -29,8 +30,28 @@ def chosen_points(
     return select(dataset, where | partners)
 
 
+def _shown(
+    dataset: "xr.Dataset", form: Form, quantile: float | None, count: int
+) -> list[str] | None:
+    """The metrics of a table for which none is named. None stands for the library's choice."""
+    from analysis.views import text_tables
+
+    if form in (Form.csv, Form.json):
+        return None
+    if quantile is None:
+        return text_tables.headline(dataset, count)
+    if "user_rate_kbps" in dataset:
+        return None
+    print("These are quantiles over drops. User rates need `record: user`.", file=sys.stderr)
+    return [text_tables.lead(dataset)]
+
+
 def summary(
-    path: Results, form: Format = Form.table, metrics: Metrics = None, where: Where = None
+    path: Results,
+    form: Format = Form.table,
+    metrics: Metrics = None,
+    where: Where = None,
+    quantile: Quantile = None,
 ) -> None:
     """Print one row a point: parameters, drops, means and 95% intervals."""
     from analysis import open_results, summarize
@@ -38,11 +59,11 @@ def summary(
 
     dataset = open_results(path)
     dataset = chosen_points(dataset, assignments(where, "--where", dataset), {})
-    shown = metrics or (None if form in (Form.csv, Form.json) else text_tables.headline(dataset))
-    table = summarize(dataset, shown)
+    table = summarize(dataset, metrics or _shown(dataset, form, quantile, 4), quantile=quantile)
     print(text_tables.render(table, form))
     if form is Form.table:
-        print(f"Means ± half the 95% interval.{text_tables.key_to(table)}", file=sys.stderr)
+        what = "Means" if quantile is None else "Quantiles"
+        print(f"{what} ± half the 95% interval.{text_tables.key_to(table)}", file=sys.stderr)
 
 
 def compare(
@@ -53,6 +74,7 @@ def compare(
     form: Format = Form.table,
     metrics: Metrics = None,
     where: Where = None,
+    quantile: Quantile = None,
 ) -> None:
     """Print paired differences from a baseline, on the same drops."""
     import analysis
@@ -61,8 +83,8 @@ def compare(
     dataset = analysis.open_results(path)
     values = single_values(baseline, "--baseline", dataset)
     dataset = chosen_points(dataset, assignments(where, "--where", dataset), values)
-    shown = metrics or (None if form in (Form.csv, Form.json) else text_tables.headline(dataset, 2))
-    table = analysis.compare(dataset, values, shown)
+    shown = metrics or _shown(dataset, form, quantile, 2)
+    table = analysis.compare(dataset, values, shown, quantile=quantile)
     print(text_tables.render(table, form))
     if form is Form.table:
         print(

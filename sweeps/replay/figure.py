@@ -15,6 +15,7 @@ from matplotlib.ticker import MaxNLocator
 from analysis.views.style import styled
 from analysis.views.text_tables import describe
 from ofdma.drop import Drop
+from ofdma.numerics.arrays import Floats
 from ofdma.radio.sites import cell_aims
 from sweeps.replay.recompute import FATES, fates
 
@@ -46,7 +47,7 @@ def draw_drop(drop: Drop, title: str) -> Figure:
         axes.set(xlabel="step (0 is the first allocation)", ylabel=name)
         axes.xaxis.set_major_locator(MaxNLocator(6, integer=True, min_n_ticks=1))
     lowest_shown_w = drop.round_power_w.max() / 10 ** (_MOST_RANGE_DB / 10)
-    if drop.round_power_w.min() > lowest_shown_w and len(drop.round_power_w) > 1:
+    if lowest_shown_w < drop.round_power_w.min() < drop.round_power_w.max() / 10:
         panels["P"].set_yscale("log")
         panels["P"].yaxis.set_major_formatter("{x:g}")
         panels["P"].yaxis.set_minor_formatter("")
@@ -62,40 +63,64 @@ def as_png(drop: Drop) -> bytes:
 
 
 def _users(axes: Axes, drop: Drop) -> None:
-    fate = fates(drop)
-    if drop.position_m is None or drop.site_m is None:
-        place = np.moveaxis(np.indices(fate.shape)[::-1], 0, -1).astype(float)
+    if drop.position_m is None:
+        place = np.moveaxis(np.indices(drop.served.shape)[::-1], 0, -1).astype(float)
         axes.set(xlabel="user (given gains have no positions)", ylabel="cell")
         for axis in (axes.xaxis, axes.yaxis):
             axis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     else:
-        place, scenario = drop.position_m, drop.scenario
-        corner = (
-            np.ptp(scenario.site_table.area, axis=1).max() / 8
-            if scenario.sites
-            else scenario.site_distance_m / np.sqrt(3)
-        )
-        for cell, (site, aim) in enumerate(
-            zip(drop.site_m, cell_aims(scenario) * corner, strict=True)
-        ):
-            axes.plot(*np.transpose([site, site + aim / 3]), color="#666666", linewidth=0.8)
-            if not scenario.sites:
-                axes.add_patch(RegularPolygon(site, 6, radius=corner, fill=False, color="#bbbbbb"))
-            box = {"boxstyle": "circle,pad=0.2", "facecolor": "white", "linewidth": 0.5}
-            x, y = site + aim / 3
-            axes.text(x, y, str(cell), ha="center", va="center", fontsize=7, bbox=box)
-        if scenario.sites:
-            (west, east), (south, north) = scenario.site_table.area
-            axes.add_patch(
-                Rectangle((west, south), east - west, north - south, fill=False, color="#bbbbbb")
-            )
-        axes.set(aspect="equal", xlabel="m", ylabel="m")
+        place = drop.position_m
+        _sites(axes, drop)
+    axes.grid(False)
+    if drop.scenario.has_targets:
+        _mark_fates(axes, drop, place)
+    else:
+        _mark_rates(axes, drop, place)
+
+
+def _sites(axes: Axes, drop: Drop) -> None:
+    """Each cell's number at its site, and the outline of the area in which users fall."""
+    scenario, outline = drop.scenario, {"fill": False, "color": "#bbbbbb"}
+    assert drop.site_m is not None
+    corner_m = scenario.site_distance_m / np.sqrt(3)
+    if scenario.sites:
+        (west, east), (south, north) = scenario.site_table.area
+        axes.add_patch(Rectangle((west, south), east - west, north - south, **outline))  # type: ignore[arg-type]
+        corner_m = max(east - west, north - south) / 8
+    elif scenario.is_poisson:
+        side_m = scenario.torus_side_m
+        axes.add_patch(Rectangle((-side_m / 2, -side_m / 2), side_m, side_m, **outline))  # type: ignore[arg-type]
+    box = {"boxstyle": "circle,pad=0.2", "facecolor": "white", "linewidth": 0.5}
+    for cell, (site, aim) in enumerate(zip(drop.site_m, cell_aims(scenario), strict=True)):
+        x, y = tip = site + aim * corner_m / 3
+        axes.plot(*np.transpose([site, tip]), color="#666666", linewidth=0.8)
+        if scenario.has_grid:
+            axes.add_patch(RegularPolygon(site, 6, radius=corner_m, **outline))  # type: ignore[arg-type]
+        axes.text(x, y, str(cell), ha="center", va="center", fontsize=7, bbox=box)
+    axes.set(aspect="equal", xlabel="m", ylabel="m")
+
+
+def _mark_fates(axes: Axes, drop: Drop, place: Floats) -> None:
+    fate = fates(drop)
     for key, look in _LOOKS.items():
         if (these := fate == key).any():
             axes.scatter(*place[these].T, label=f"{FATES[key]} ({these.sum()})", **look)  # type: ignore[arg-type]
-    axes.grid(False)
     if (fate != "").any():
         axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, columnspacing=1)
+
+
+def _mark_rates(axes: Axes, drop: Drop, place: Floats) -> None:
+    rate_kbps = drop.rate_kbps
+    if (has_rate := rate_kbps > 0).any():
+        x, y = place[has_rate].T
+        dots = axes.scatter(x, y, c=rate_kbps[has_rate], s=22, cmap="viridis", vmin=0, zorder=4)
+        axes.figure.colorbar(
+            dots, ax=axes, label="user rate (kbit/s)", location="bottom", shrink=0.7, pad=0.02
+        )
+    if (starved := rate_kbps == 0).any():
+        x, y = place[starved].T
+        axes.scatter(x, y, label=f"no rate ({starved.sum()})", zorder=4, **_LOOKS["unusable"])  # type: ignore[arg-type]
+        axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1))
 
 
 def _grid(axes: Axes, drop: Drop) -> None:
@@ -108,6 +133,9 @@ def _grid(axes: Axes, drop: Drop) -> None:
     extend = "min" if lowest < bottom else "neither"
     axes.figure.colorbar(image, ax=axes, label="power (dBm); white is off", extend=extend)
     axes.set(xlabel="PRB", ylabel="cell", title="final powers")
+    axes.grid(False)
+    for axis in (axes.xaxis, axes.yaxis):
+        axis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     cells, prbs = drop.owner.shape
     if cells > 21 or prbs > 32:  # the users' numbers would not fit
         return
@@ -116,6 +144,3 @@ def _grid(axes: Axes, drop: Drop) -> None:
         colour = "white" if dbm[cell, prb] < (top + bottom) / 2 else "black"
         user = str(drop.owner[cell, prb])
         axes.text(prb, cell, user, ha="center", va="center", fontsize=7, color=colour)
-    axes.grid(False)
-    for axis in (axes.xaxis, axes.yaxis):
-        axis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))

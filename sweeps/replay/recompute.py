@@ -20,6 +20,7 @@ from analysis.wording import by_number
 from cluster.own_code import Loadable, gather, restore
 from ofdma.drop import Drop, replay
 from ofdma.errors import OwnCodeError
+from ofdma.own.channel_model import Shapes
 from ofdma.scenario import DEFAULTS, limits
 from ofdma.version import MODEL_VERSION
 from sweeps.errors import SpecError
@@ -30,7 +31,7 @@ from sweeps.spec.channel_files.parameters import check_file
 from sweeps.spec.document import Item
 from sweeps.spec.keys import ChannelFile, parameter
 from sweeps.spec.option_values import option_value
-from sweeps.spec.study import stored_scenario
+from sweeps.spec.points import functions_among, scenario_of, stored_arguments
 from sweeps.spec.values import assignment
 
 FATES = {
@@ -48,14 +49,17 @@ class Replay(NamedTuple):
     drop: Drop
     number: int  # in the random streams
     title: str
-    stored: dict[str, float] | None
+    stored: dict[str, Any] | None  # as the folder has them, which may be wider and less precise
 
     def differences(self) -> list[str]:
-        return [
-            f"{name} is {self.drop.metrics[name]!r}, stored {value!r}"
-            for name, value in (self.stored or {}).items()
-            if not np.array_equal(value, self.drop.metrics[name], equal_nan=True)
-        ]
+        found = []
+        for name, stored in (self.stored or {}).items():
+            now = np.asarray(self.drop.metrics[name], stored.dtype)
+            if now.ndim == stored.ndim:
+                stored = stored[tuple(map(slice, now.shape))]
+            if not np.array_equal(stored, now, equal_nan=True):
+                found.append(f"{name} is {now.tolist()!r}, stored {stored.tolist()!r}")
+        return found
 
 
 def recompute(
@@ -70,8 +74,13 @@ def recompute(
         raise SpecError(f"--drop is {index}, but drops count from 0 to {limits.MAX_DROPS - 1:,}")
     values, shown = _choose(folder, assignments)
     file = _gain_file(folder, values, gains)
-    scenario = stored_scenario(folder, values, file.shape if file else None, "--set")
     gain, number, seed = None, index, folder.manifest.seed
+    arguments = stored_arguments(folder, values)
+    metrics = {name: it["function"] for name, it in folder.variables.items() if "function" in it}
+    own = {
+        name: _own_code(folder, name) for name in [*functions_among(arguments), *metrics.values()]
+    }
+    scenario = scenario_of(arguments, "--set", file.shape if file else None, Shapes(own, seed))
     if file:
         if index >= file.drops and not file.is_map:
             raise SpecError(
@@ -81,8 +90,6 @@ def recompute(
             file.read(range(index, index + 1), scenario, seed)[0],
             file.first_drop + index,
         )
-    metrics = {name: it["function"] for name, it in folder.variables.items() if "function" in it}
-    own = {name: _own_code(folder, name) for name in [*scenario.own_functions, *metrics.values()]}
     drop = replay(scenario, seed, number, gain, own, metrics)
     same = (
         p
@@ -94,9 +101,7 @@ def recompute(
         names = [
             n for n in drop.metrics if any(index in span for span in folder.stored(point, [n]))
         ]
-        stored = {
-            name: folder.read(name, [point], range(index, index + 1)).item() for name in names
-        }
+        stored = {name: folder.read(name, [point], range(index, index + 1))[0, 0] for name in names}
     title = f"Drop {index} of seed {folder.manifest.seed}"
     if shown:
         title += f": {describe(shown)}"
@@ -115,7 +120,7 @@ def _choose(folder: Folder, assignments: list[str]) -> tuple[dict[str, Any], dic
                 f"{suggestion(item.key, [*DEFAULTS, *folder.options()])}"
             )
         stored = axes.get(item.key) or [folder.fixed().get(item.key)]
-        if item.key not in DEFAULTS:
+        if item.key in folder.options():
             chosen[item.key] = _option_value(item, text, stored)
         elif item.key == "sites" and item.is_scalar and item.text() in stored:
             chosen[item.key] = item.text()
@@ -244,14 +249,32 @@ def fates(drop: Drop) -> Any:
 def account(replayed: Replay) -> Iterator[str]:
     drop = replayed.drop
     yield replayed.title
-    yield from (f"  {name:<22}{value:.6g}" for name, value in drop.metrics.items())
+    for name, value in drop.metrics.items():
+        if np.ndim(value) == 0:
+            yield f"  {name:<22}{value:.6g}"
+        elif (values := value[~np.isnan(value)]).size:
+            yield f"  {name:<22}{values.mean():.6g}, the mean of {values.size}"
+    yield from _fates_by_cell(drop) if drop.scenario.has_targets else _rates_by_cell(drop)
+    if replayed.stored is None:
+        yield "This drop is not stored, so there is nothing to check it against."
+    elif not replayed.differences():
+        yield "It matches the stored result exactly."
+
+
+def _rates_by_cell(drop: Drop) -> Iterator[str]:
+    for cell, row in enumerate(drop.rate_kbps):
+        rates = row[~np.isnan(row)]
+        text = f"Cell {cell}: {len(rates)} {by_number(len(rates), 'user', 'users')}, "
+        text += f"{rates.sum():,.6g} kbit/s at {drop.power_w[cell].sum():.3g} W"
+        if len(rates) > 1:
+            text += f"; from {rates.min():,.6g} to {rates.max():,.6g} kbit/s each"
+        yield text
+
+
+def _fates_by_cell(drop: Drop) -> Iterator[str]:
     for cell, row in enumerate(fates(drop)):
         yield f"Cell {cell}: {(row == 'served').sum()} of {(row != '').sum()} users served"
         for fate in list(FATES)[1:]:
             if users := np.flatnonzero(row == fate).tolist():
                 noun = by_number(len(users), "user", "users")
                 yield f"  {FATES[fate]}: {noun} {', '.join(map(str, users))}"
-    if replayed.stored is None:
-        yield "This drop is not stored, so there is nothing to check it against."
-    elif not replayed.differences():
-        yield "It matches the stored result exactly."

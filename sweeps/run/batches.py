@@ -55,7 +55,8 @@ class PlannedBatch:
 
     @property
     def finish(self) -> Callable[[Any], Any] | None:
-        if self.for_many and self.drops >= _ENCODED_DROPS:
+        shapes_are_known = self.study.spec.metrics.keys() <= self.study.metric_records.keys()
+        if self.for_many and self.drops >= _ENCODED_DROPS and shapes_are_known:
             return self.encoder.encode
         return None
 
@@ -166,12 +167,17 @@ class Batcher:
         self._budgets[done.kind] = min(max(ideal, least), most)
 
     def _kind(self, scenario: Scenario) -> Kind:
-        central = scenario.central and self._engine == "cells"
+        central = scenario.central or scenario.power in self._study.maker.centralized
+        central = central and self._engine == "cells"
         compiled = scenario.allocator in ALLOCATORS and ALLOCATORS[scenario.allocator].compiled
-        if compiled and not (scenario.has_own_power or self._study.spec.metrics):
+        if compiled and not (scenario.own_functions or self._study.spec.metrics):
             return Kind(scenario.cells, scenario.prbs, central, interpreted=())
-        own_power = scenario.power if scenario.has_own_power else None
-        speed = (scenario.allocator, own_power, scenario.max_prbs, scenario.most_users)
+        speed = (
+            scenario.allocator,
+            *scenario.own_functions,
+            scenario.max_prbs,
+            scenario.most_users,
+        )
         return Kind(scenario.cells, scenario.prbs, central, interpreted=speed)
 
     def _group(self, points: list[str], missing: tuple[range, ...]) -> PointGroup:
@@ -186,13 +192,17 @@ class Batcher:
         cells, prbs = scenario.cells, scenario.prbs
         if self._engine == "cells":  # a team holds the state of its whole batch
             memory = held_bytes(scenario) + cells * prbs * (8 * cells + 100)
+            if scenario.has_own_channel:  # its gains pass through Ray's object store
+                memory += 8 * held_bytes(scenario)
+            if not scenario.has_targets:
+                memory += 50 * cells * scenario.most_users
             if scenario.message_loss or scenario.message_delay_rounds or scenario.power_step_db:
                 memory += 8 * cells * prbs * (cells + scenario.message_delay_rounds + 2)
         else:  # a worker splits its batch, and keeps only the results
             memory = 300 + 100 * cells
         if self._study.spec.record == "user":
             memory += 500 * cells * scenario.most_users
-        return memory
+        return memory + 16 * cells * scenario.most_users * len(self._study.spec.metrics)
 
 
 def _cost_of(scenario: Scenario) -> float:
@@ -203,4 +213,6 @@ def _cost_of(scenario: Scenario) -> float:
         cost += cells * users * limits.subsets(prbs, scenario.max_prbs) / 150_000
     if scenario.sets_own_powers:
         cost *= 8
+    if scenario.power == "wmmse":
+        cost += scenario.dpra_max_rounds * cells**2 * prbs / 200_000
     return max(0.1, cost * scenario.ipp_rounds)

@@ -18,7 +18,8 @@ from ofdma.scenario import DEFAULTS
 from ofdma.scenario.site_table.table import READING
 from sweeps.spec.option_values import stored_form
 from sweeps.spec.own_options import default_of, refuse_lookalikes
-from sweeps.spec.study import Study, stored_option
+from sweeps.spec.points import stored_option
+from sweeps.spec.study import Study
 
 _BLOCK = 2**12
 
@@ -39,7 +40,13 @@ def fit(study: Study, folder: Folder) -> None:
         if name in study.own:
             study.own[name].recall(old)
     require_same_allocators(folder, study.sources())
+    for name, about in folder.variables.items():
+        if "function" in about:
+            study.names_in_folder.add(name)
+            if folder.has_values_of(name):
+                study.metric_records[name] = about["record"]
     require_same_metrics(folder, study.variables)
+    _refuse_shared_names(study, folder)
     _refuse_reread_sites(study, folder)
     _fit_options(study, folder)
     defaults = DEFAULTS | {name: stored_form(one) for name, one in study.option_defaults.items()}
@@ -47,6 +54,21 @@ def fit(study: Study, folder: Folder) -> None:
         _require_old_values(study, folder, defaults)
     if study.option_defaults:
         _take_on_points(study, folder, defaults)
+
+
+def _refuse_shared_names(study: Study, folder: Folder) -> None:
+    """A dataset cannot have a parameter and a variable of one name."""
+    parameters = {
+        name for case in study.spec.cases for name, one in case.items() if not one.is_option
+    }
+    shared = (parameters & folder.variables.keys()) | (
+        folder.parameters.keys() & study.spec.metrics.keys()
+    )
+    if shared:
+        raise ResultsError(
+            f"{min(shared)} would be both a parameter and a metric in {folder.path}. Rename the "
+            "metric, or use another folder (--out)"
+        )
 
 
 def _refuse_reread_sites(study: Study, folder: Folder) -> None:
@@ -83,6 +105,10 @@ def _fit_options(study: Study, folder: Folder) -> None:
     for name in study.option_defaults:
         if name in folder.variables:
             raise ResultsError(f"{name} is a metric in {folder.path}. Give the option another name")
+        if name in folder.parameters and name not in folder.options():
+            raise ResultsError(
+                f"{name} is a parameter in {folder.path}. Give the option another name"
+            )
         if name in folder.parameters:
             default = stored_option(folder, name, folder.parameters[name]["default"])
         elif any(signature.takes(name) for signature in earlier):

@@ -13,6 +13,7 @@ from analysis.store.writer import Writer
 from cluster.engines.outcome import Outcome
 from cluster.own_code import copy_of
 from cluster.runtime import jobs
+from ofdma.variables import RECORDS
 from sweeps.run.batches import Batcher, PlannedBatch
 from sweeps.run.independence import IndependenceCheck, Trial
 from sweeps.run.missing_drops import MissingDrops
@@ -121,7 +122,15 @@ class Computation:
         for text in function.take_notices():
             notice(text)
 
+    def _note_shapes_of_metrics(self, outcome: Outcome) -> None:
+        """An own metric's first values tell whether it is of drops, cells or users."""
+        study = self._study
+        for name in study.spec.metrics.keys() - study.metric_records.keys():
+            study.metric_records[name] = RECORDS[outcome.results[0][0][name].ndim - 1]
+            self._record_is_stale = True
+
     def _store(self, planned: PlannedBatch, outcome: Outcome) -> None:
+        self._note_shapes_of_metrics(outcome)
         if self._record_is_stale:
             self._record_is_stale = False
             record_launch(self._study, self._needs, self._writer)

@@ -90,7 +90,8 @@ def _warning(together: Trial, alone: Trial) -> str:
     differing = [
         name
         for name, values in alone.results.items()
-        if not np.allclose(values[0], together.results[name][drop], _ROUNDING, 0, equal_nan=True)
+        if values.ndim == together.results[name].ndim  # a metric of two shapes is refused later
+        and not np.allclose(values[0], together.results[name][drop], _ROUNDING, 0, equal_nan=True)
     ]
     if not differing:
         return ""

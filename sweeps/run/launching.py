@@ -9,9 +9,11 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from analysis.errors import ResultsError
 from analysis.store.folder import DAMAGED, Folder
 from analysis.store.writer import writing
 from cluster.runtime import jobs
+from ofdma.errors import OwnCodeError
 from ofdma.network.batch import Batch
 from ofdma.numerics import kernel_cache
 from sweeps.errors import SpecError
@@ -24,7 +26,8 @@ from sweeps.run.progress import in_notebook, notice
 from sweeps.run.recheck import Sample, recheck, samples_of
 from sweeps.run.signals import StopRequest
 from sweeps.spec.keys import Source
-from sweeps.spec.study import Study, load_study, stored_scenario
+from sweeps.spec.points import functions_among, stored_arguments
+from sweeps.spec.study import Study, load_study
 
 
 def launch(
@@ -151,16 +154,16 @@ def lasting(out: Path) -> Path:
 
 def _recheck_own_code(study: Study, folder: Folder) -> None:
     def batch_of(sample: Sample) -> Batch:
-        values = dict(folder.points[sample.point].values)
-        shape = study.gains.shape if study.gains else None
-        scenario = stored_scenario(folder, values, shape, str(folder.path))
+        arguments = stored_arguments(folder, folder.points[sample.point].values)
+        try:
+            scenario = study.maker.scenario(arguments, str(folder.path))
+        except OwnCodeError as error:  # of a channel model, under options that have left the spec
+            raise ResultsError(f"a stored point of {folder.path} now fails: {error}") from None
         return study.batch([((scenario,), range(sample.drop, sample.drop + 1))])
 
     def runnable(point: str) -> bool:
-        values = folder.points[point].values
-        return all(
-            ":" not in values[key] or values[key] in study.own for key in ("allocator", "power")
-        )
+        arguments = stored_arguments(folder, folder.points[point].values)
+        return all(name in study.own for name in functions_among(arguments))
 
     samples = [one for name in study.own for one in samples_of(name, folder, runnable)]
     recheck(folder, samples, batch_of, notice)

@@ -9,7 +9,7 @@ from itertools import product
 
 import numpy as np
 
-from analysis.statistics.moments import Moments
+from analysis.statistics.moments import Moments, per_drop
 from analysis.store import spans
 from analysis.store.folder import Folder
 from sweeps.spec.study import Study
@@ -66,7 +66,8 @@ class MissingDrops:
             for k, first in product(range(0, len(group), together), range(0, len(drops), _BLOCK)):
                 some = group[k : k + together]
                 block = self._folder.read(metric, some, drops[first : first + _BLOCK])
-                for point, values in zip(some, block, strict=True):
+                by_drop = per_drop(block.reshape(*block.shape[:2], -1))
+                for point, values in zip(some, by_drop, strict=True):
                     self._moments.add(np.array([self._number[point]]), values[None])
 
     def _stop_or_go_on(self, points: list[str], wanted_half_width: float) -> None:

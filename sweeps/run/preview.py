@@ -13,7 +13,7 @@ from sweeps.spec.study import Study
 _LISTED = 200
 _WIDTHS = (6, 9, 6, 13, 13, 13, 11, 11, 10)
 
-_BYTES = {"drop": 28, "cell": 16, "user": 9}
+_BYTES = {"drop": 28, "cell": 16, "user": 13}
 """On disk for each drop, cell and user recorded, as measured on the paper's scenario."""
 
 

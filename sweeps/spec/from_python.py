@@ -12,7 +12,7 @@ from typing import Any
 
 import yaml
 
-from ofdma.scenario import DEFAULTS
+from ofdma.scenario import DEFAULTS, LATER_PARAMETERS
 from ofdma.scenario.function_names import Named, named
 from sweeps.errors import SpecError
 from sweeps.spec.document import TUPLE
@@ -61,7 +61,9 @@ class PythonSpec:
 
     def _settings(self, settings: Mapping[str, Any]) -> dict[str, Any]:
         return {
-            self._plain(key): self._plain(value) if key in DEFAULTS else self._option(key, value)
+            self._plain(key): self._option(key, value)
+            if _may_be_option(key)
+            else self._plain(value)
             for key, value in settings.items()
         }
 
@@ -107,6 +109,11 @@ class PythonSpec:
             "value, None, a text, or a list, tuple or dict of those. Bind any other value to the "
             "function with functools.partial"
         )
+
+
+def _may_be_option(key: str) -> bool:
+    """A channel model may be given as a function, which no option can be."""
+    return key not in DEFAULTS or (key in LATER_PARAMETERS and key != "channel_model")
 
 
 def _dumped(plain: Any) -> str:

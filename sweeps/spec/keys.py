@@ -15,9 +15,10 @@ from typing import Any, NamedTuple
 from analysis.errors import suggestion
 from analysis.names import IN_SHARDS
 from ofdma.network.metrics import DETAILS
-from ofdma.scenario import DEFAULTS, limits
+from ofdma.scenario import DEFAULTS, LATER_PARAMETERS, limits
 from ofdma.scenario.function_names import Named, is_name
-from ofdma.variables import RECORDS, VARIABLES, recorded
+from ofdma.variables import RECORDS, TAKEN_NAMES, VARIABLES
+from sweeps.errors import SpecError
 from sweeps.spec import values
 from sweeps.spec.document import Item, parse, read_text
 from sweeps.spec.from_python import PythonSpec
@@ -38,7 +39,7 @@ _KEYS = (
 )
 _RESERVED = (
     *_KEYS,
-    *VARIABLES,
+    *TAKEN_NAMES,
     "drop",
     "cell",
     "user",
@@ -72,6 +73,13 @@ class ChannelFile(NamedTuple):
     serving: str | None = None
 
 
+class Metric(NamedTuple):
+    function: str
+    where: str
+    label: str
+    unit: str
+
+
 @dataclass(frozen=True)
 class Spec:
     name: str
@@ -81,7 +89,7 @@ class Spec:
     drops: int | None  # if stated
     record: str
     cases: list[dict[str, Setting]]  # each complete, with `parameters` laid under it
-    metrics: dict[str, Setting]  # each with one value: its function's name
+    metrics: dict[str, Metric]
     precision: Precision | None
     channel: ChannelFile | None
     files: list[str]  # that own code needs, beyond those that it is seen to read
@@ -140,7 +148,7 @@ def _apply(assignments: Sequence[Item], top: dict[str, Item]) -> dict[str, Setti
         if item.key in _SINGLE_VALUES:
             top[item.key] = item
         else:
-            overrides[item.key] = parameter(item)
+            overrides[item.key] = _parameter_or_option(item)
     return overrides
 
 
@@ -156,23 +164,36 @@ def parameter(item: Item) -> Setting:
     return values.setting(item)
 
 
+def _parameter_or_option(item: Item) -> Setting:
+    if item.key in LATER_PARAMETERS:
+        return Setting([item], False, item.where, undecided=item)
+    return parameter(item)
+
+
 def _own_name(item: Item) -> str:
-    if item.key in (*DEFAULTS, *_RESERVED) or not re.fullmatch(r"[A-Za-z]\w*", item.key, re.ASCII):
+    is_taken = item.key in (*DEFAULTS, *_RESERVED) and item.key not in LATER_PARAMETERS
+    if is_taken or not re.fullmatch(r"[A-Za-z]\w*", item.key, re.ASCII):
         raise item.error(f"`{item.key}` is taken, or is no plain name. Choose another")
     return item.key
 
 
-def _metrics(item: Item) -> dict[str, Setting]:
+def _metrics(item: Item) -> dict[str, Metric]:
+    metrics = {}
     for entry in item.fields().values():
         if entry.key in (*IN_SHARDS, *DETAILS):
             raise entry.error(f"`{entry.key}` is taken. Choose another name for the metric")
-        if not is_name(entry.text()):
+        fields = {"function": entry}
+        if entry.is_mapping:
+            fields = entry.fields(("function", "label", "unit"))
+        if "function" not in fields:
+            raise entry.error(f"{entry.key} needs a function, like {{function: mine:f, unit: dB}}")
+        texts = {key: field.text() for key, field in fields.items()}
+        if not is_name(texts["function"]):
             raise entry.error(
-                f"{entry.key} is {entry.text()}, but it must be module:function (no .py)"
+                f"{entry.key} is {texts['function']}, but it must be module:function (no .py)"
             )
-    metrics = {}
-    for entry in item.fields().values():
-        metrics[_own_name(entry)] = Setting([entry.text()], is_axis=False, where=entry.where)
+        label, unit = texts.get("label") or entry.key, texts.get("unit") or "1"
+        metrics[_own_name(entry)] = Metric(texts["function"], entry.where, label, unit)
     return metrics
 
 
@@ -180,29 +201,36 @@ def _cases(
     root: Item, top: dict[str, Item], overrides: dict[str, Setting]
 ) -> list[dict[str, Setting]]:
     def settings(item: Item) -> dict[str, Setting]:
-        return {key: parameter(entry) for key, entry in item.fields().items()}
+        return {key: _parameter_or_option(entry) for key, entry in item.fields().items()}
 
     base = settings(top["parameters"]) if "parameters" in top else {}
     if "options" in top:
         for item in top["options"].fields().values():
             name = _own_name(item)
-            base[name] = values.setting(item)
+            if name in LATER_PARAMETERS and name in base:
+                raise item.error(f"{name} is both a parameter and an option. Rename the option")
+            base[name] = values.option_setting(item)
     if "sites" in top:
         if "sites" in base:
             raise top["sites"].error("sites is also under `parameters`. Keep one")
         base["sites"] = values.setting(top["sites"])
     listed = top["cases"].elements() if "cases" in top else []
-    cases, points = [], 0
     own_settings = [settings(case) for case in listed] or [{}]  # without `cases` there is one
-    for own in own_settings:
-        cases.append(base | own | overrides)
-        points += math.prod(len(setting.values) for setting in cases[-1].values())
-        if points > MAX_POINTS:
-            raise top.get("cases", top.get("parameters", root)).error(
-                f"the sweep has at least {points:,} points, and the limit is {MAX_POINTS:,}. "
-                "Shorten an axis, or list the combinations that you need under `cases`"
-            )
+    cases = [base | own | overrides for own in own_settings]
+    require_few_points(cases, top.get("cases", top.get("parameters", root)).where)
     return cases
+
+
+def require_few_points(cases: list[dict[str, Setting]], where: str) -> None:
+    points = 0
+    for case in cases:
+        points += math.prod(len(setting.values) for setting in case.values())
+        if points > MAX_POINTS:
+            raise SpecError(
+                f"{where}: the sweep has at least {points:,} points, and the limit is "
+                f"{MAX_POINTS:,}. Shorten an axis, or list the combinations that you need under "
+                "`cases`"
+            )
 
 
 def _required(item: Item, known: tuple[str, ...], example: str) -> dict[str, Item]:
@@ -220,9 +248,8 @@ def _precision(item: Item, own: list[str]) -> Precision:
     least = (
         values.whole(fields["min_drops"], 2, limits.MAX_DROPS) if "min_drops" in fields else 1000
     )
-    return Precision(
-        values.choice(fields["metric"], [*recorded("drop"), *own]), float(half_width), least
-    )
+    built_in = [name for name, variable in VARIABLES.items() if variable.record == "drop"]
+    return Precision(values.choice(fields["metric"], [*built_in, *own]), float(half_width), least)
 
 
 def _channel(item: Item, folder: Path) -> ChannelFile:

@@ -11,7 +11,7 @@ from typing import Any
 
 from analysis.errors import suggestion
 from ofdma.own.options import REQUIRED, Signature
-from ofdma.scenario import DEFAULTS
+from ofdma.scenario import DEFAULTS, LATER_PARAMETERS
 from sweeps.errors import SpecError
 from sweeps.spec.document import Item
 from sweeps.spec.keys import Spec
@@ -62,7 +62,7 @@ class StudyOptions:
         self.cases: list[Case] = []
         read: dict[int, Setting] = {}  # many cases share the settings under `options`
         for case in spec.cases:
-            options = {name: setting for name, setting in case.items() if name not in DEFAULTS}
+            options = {name: setting for name, setting in case.items() if setting.is_option}
             for name, setting in options.items():
                 if id(setting) not in read:
                     self._require_taken(name, setting, listed=name in spec.listed_options)
@@ -73,7 +73,8 @@ class StudyOptions:
         named = {option for one in self._signatures.values() for option in one.defaults}
         takers = [function for function, one in self._signatures.items() if one.takes(name)]
         # **keywords would also take a misspelt parameter, and do nothing with it.
-        is_misspelt = not listed and difflib.get_close_matches(name, [*DEFAULTS, *named], 1, 0.8)
+        earlier = [parameter for parameter in DEFAULTS if parameter not in LATER_PARAMETERS]
+        is_misspelt = not listed and difflib.get_close_matches(name, [*earlier, *named], 1, 0.8)
         if name not in named and (not takers or is_misspelt):
             advice = ". For **keywords, list it under `options:`" if takers else ""
             raise SpecError(

@@ -6,7 +6,7 @@ The commands `parameters` and `schema` print them.
 from typing import Any
 
 from ofdma.scenario import DECLARED, DEFAULTS, limits
-from ofdma.scenario.algorithms import ALLOCATORS, POWERS
+from ofdma.scenario.algorithms import ALLOCATORS, CHANNEL_MODELS, POWERS
 from ofdma.variables import RECORDS
 from sweeps.spec.keys import DIMS, GRID, SKIPPED
 from sweeps.spec.values import checker, is_number
@@ -45,6 +45,7 @@ _SITES = {
 _SPECIAL: dict[str, dict[str, Any]] = {
     "allocator": {"anyOf": [{"enum": list(ALLOCATORS)}, _OWN]},
     "power": {"anyOf": [{"enum": list(POWERS)}, _OWN]},
+    "channel_model": {"anyOf": [{"enum": list(CHANNEL_MODELS)}, _OWN]},
     "users_by_cell": _TABLE,
     "rate_mix_kbps": _TABLE,
     "sites": {"anyOf": [_TEXT, _mapping(_SITES, "file")]},
@@ -103,6 +104,7 @@ def schema() -> dict[str, Any]:
         "serving": _TEXT,
         "dims": {"type": "array", "items": {"enum": [*DIMS, *GRID, SKIPPED, 1]}},
     }
+    described_metric = _mapping({"function": _OWN, "label": _TEXT, "unit": _TEXT}, "function")
     keys = {
         "seed": {"type": "integer", "minimum": 0, "maximum": limits.MAX_SEED},
         "drops": {
@@ -118,7 +120,7 @@ def schema() -> dict[str, Any]:
             ),
         },
         "options": _mapping({}, others=option) | {"description": "arguments of your own functions"},
-        "metrics": _mapping({}, others=_OWN),
+        "metrics": _mapping({}, others={"anyOf": [_OWN, described_metric]}),
         "precision": _mapping(
             {"metric": _TEXT, "half_width": _NUMBER, "min_drops": _NUMBER}, "metric", "half_width"
         ),

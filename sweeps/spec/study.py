@@ -4,41 +4,40 @@ Every launch starts with `load_study`.
 """
 
 import os
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from functools import cached_property
 from importlib.metadata import version
-from itertools import product
 from pathlib import Path
 from platform import python_version
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from pydantic import ValidationError
 
 from analysis.names import result_columns
 from analysis.store.records import Launch, Manifest
+from analysis.wording import by_number
 from cluster.own_code import Loadable, OwnFunction, gather
 from ofdma.errors import OwnCodeError
 from ofdma.network.batch import Batch, Job
-from ofdma.own.roles import METRIC, ROLE_OF_PARAMETER
-from ofdma.radio import external_gains
-from ofdma.scenario import DECLARED, DEFAULTS, Scenario, UndefinedCombinationError
-from ofdma.scenario.applicability import notes, parameters_of_algorithms
-from ofdma.scenario.site_table.table import READING, SiteTable, restored
-from ofdma.variables import RECORDS, VARIABLES, recorded
+from ofdma.own.options import Signature
+from ofdma.own.roles import CHANNEL_MODEL, METRIC, ROLE_OF_PARAMETER
+from ofdma.scenario import DECLARED, DEFAULTS, LATER_PARAMETERS, Scenario, names_of
+from ofdma.scenario.applicability import idle_parameters
+from ofdma.scenario.site_table.table import READING, SiteTable
+from ofdma.variables import RECORDS, TAKEN_NAMES, recorded
 from ofdma.version import MODEL_VERSION, source_hash
 from sweeps.errors import SpecError
+from sweeps.spec import later_names
 from sweeps.spec.document import Item
 from sweeps.spec.keys import DEFAULT_DROPS, Source, Spec, load
-from sweeps.spec.option_values import COMPOUND, from_stored_form, stored_form
+from sweeps.spec.option_values import COMPOUND, stored_form
 from sweeps.spec.own_options import StudyOptions
-from sweeps.spec.values import Setting
+from sweeps.spec.points import PointMaker, notes_on
 
 if TYPE_CHECKING:
-    from analysis.store.folder import Folder
     from sweeps.spec.channel_files.gains import GainFile
 
 _LIBRARIES = ("ofdma-sweep", "numpy", "scipy", "numba", "ray", "xarray", "netCDF4")
@@ -54,6 +53,10 @@ class Study:
     own: dict[str, OwnFunction]
     gains: "GainFile | None"
     option_defaults: dict[str, Any]  # what a folder's points from before each option have
+    maker: PointMaker
+    # By own metric, once its values have shown that: "drop", "cell" or "user".
+    metric_records: dict[str, str] = field(default_factory=dict)
+    names_in_folder: set[str] = field(default_factory=set)  # of its own metrics
 
     @property
     def default_folder(self) -> Path:
@@ -68,7 +71,7 @@ class Study:
     @cached_property
     def metric_functions(self) -> dict[str, str]:
         """By own metric: the name of its function."""
-        return {name: setting.values[0] for name, setting in self.spec.metrics.items()}
+        return {name: metric.function for name, metric in self.spec.metrics.items()}
 
     def functions_of(self, point: str) -> list[str]:
         """The own functions that run at a point."""
@@ -85,13 +88,25 @@ class Study:
         )
 
     @cached_property
+    def traffics(self) -> list[str]:
+        return list(dict.fromkeys(scenario.traffic for scenario in self.points.values()))
+
+    @property
     def variables(self) -> dict[str, dict[str, str]]:
-        built_in = {name: it._asdict() for name, it in recorded(self.spec.record).items()}
-        own = {
-            name: {"record": "drop", "units": "1", "long_name": name, "function": function}
-            for name, function in self.metric_functions.items()
+        """Each as a launch's record has it. A built-in one gives way to a name of the user's."""
+        variables = {
+            name: {"record": one.record, "units": one.units, "long_name": one.long_name}
+            for name, one in recorded(self.spec.record, *self.traffics).items()
+            if name not in self.option_defaults and name not in self.names_in_folder
         }
-        return dict(sorted((built_in | own).items(), key=lambda it: RECORDS.index(it[1]["record"])))
+        for name, metric in self.spec.metrics.items():
+            variables[name] = {
+                "record": self.metric_records.get(name, "drop"),
+                "units": metric.unit,
+                "long_name": metric.label,
+                "function": metric.function,
+            }
+        return dict(sorted(variables.items(), key=lambda item: RECORDS.index(item[1]["record"])))
 
     def describe(self, point: str) -> str:
         values = self.values(point)
@@ -103,18 +118,13 @@ class Study:
 
     def record(self, wanted: dict[str, int], out: Path = Path()) -> Launch:
         scenarios = list(self.points.values())
-        names = list(DEFAULTS)
-        if self.gains is not None:
-            from sweeps.spec.channel_files.parameters import stated_names
-
-            names = stated_names(self.spec.cases, self.gains)
         parameters: dict[str, dict[str, Any]] = {
             name: {
                 "default": DEFAULTS[name],
                 "units": DECLARED[name]["unit"],
                 "long_name": DECLARED[name]["help"],
             }
-            for name in names
+            for name in self._recorded_parameters()
         }
         for name in self.option_defaults:
             parameters[name] = self._record_of_option(name)
@@ -144,6 +154,20 @@ class Study:
             allocators=self.sources(),
             channel={} if self.gains is None else self.gains.whereabouts(out),
         )
+
+    def _recorded_parameters(self) -> list[str]:
+        """All but the unstated ones that would misdescribe the gains, or be a user's names."""
+        stated = {name for case in self.spec.cases for name in case}
+        names = list(DEFAULTS)
+        if self.gains is not None:
+            from sweeps.spec.channel_files.parameters import stated_names
+
+            names = stated_names(self.spec.cases, self.gains)
+        left_out = set(LATER_PARAMETERS)
+        if all(scenario.has_own_channel for scenario in self.points.values()):
+            idle = [set(idle_parameters(scenario)) for scenario in self.points.values()]
+            left_out |= set(names_of("channel")).intersection(*idle)
+        return [name for name in names if name in stated or name not in left_out]
 
     def _record_of_option(self, name: str) -> dict[str, Any]:
         default = self.option_defaults[name]
@@ -184,6 +208,7 @@ class Study:
             takes={name: self._options_of(name) for name in used},
             metrics=metrics,
             details=bool(metrics),
+            centralized=self.maker.centralized,
         )
 
     def _job(self, scenarios: tuple[Scenario, ...], drops: range) -> Job:
@@ -201,11 +226,13 @@ class Study:
 def load_study(source: Source, assignments: Sequence[Item] | Mapping[str, Any] = ()) -> Study:
     """Read a spec and check all that it names. An assignment overrides its key."""
     spec = load(source, assignments)
-    own = _own_functions(spec)
-    options = StudyOptions(spec, {name: function.signature for name, function in own.items()})
-    gains, drops = None, spec.drops or DEFAULT_DROPS
-    notices = [text for function in own.values() for text in function.take_notices()]
+    own = _own_functions(spec, {})
+    spec, notices = later_names.decided(spec, _signatures(own))
+    own = _own_functions(spec, own)  # now also the channel models
+    options = StudyOptions(spec, _signatures(own))
+    notices += [text for function in own.values() for text in function.take_notices()]
     notices += options.notices
+    gains, drops = None, spec.drops or DEFAULT_DROPS
     if spec.channel is not None:
         from sweeps.spec.channel_files.gains import GainFile
         from sweeps.spec.channel_files.parameters import check_cases
@@ -213,36 +240,41 @@ def load_study(source: Source, assignments: Sequence[Item] | Mapping[str, Any] =
         gains = GainFile(spec.channel)
         drops = drops if gains.is_map else gains.usable_drops(spec.drops)
         notices += check_cases(spec.cases, gains)
-    points, skipped = _expand(spec, None if gains is None else gains.shape, options)
+    maker = PointMaker(None if gains is None else gains.shape, own, spec.seed)
+    points, skipped = maker.expand(spec, options)
     reasons = "; ".join(f"{reason} ({count})" for reason, count in skipped.items())
     if not points:
         raise SpecError(f"{spec.name}: nothing can run: {reasons}")
     if skipped:
-        notices.append(f"Skipping {skipped.total()} points: {reasons}.")
+        noun = by_number(skipped.total(), "point", "points")
+        notices.append(f"Skipping {skipped.total()} {noun}: {reasons}.")
     if spec.files and not own:
         notices.append("`files` has no effect, because the study has no code of its own.")
-    # In a comparison of algorithms, it is expected that each has parameters of its own.
-    used_somewhere = {name for one in points.values() for name in parameters_of_algorithms(one)}
-    for scenario in points.values():
-        if scenario.sites:
-            notices.append(scenario.site_table.summary)
-        notices += notes(scenario, unsaid=used_somewhere)
+    notices += notes_on(list(points.values()))
     first = dict(next(iter(points.values())).options)
-    study = Study(spec, points, [], drops, [*dict.fromkeys(notices)], own, gains, first)
-    values = [study.values(point) for point in points]
-    study.swept.extend(
-        name
-        for name in dict.fromkeys(name for case in spec.cases for name in case)
-        if any(case[name].is_axis for case in spec.cases if name in case)
-        or len({one[name] for one in values}) > 1
-    )
+    study = Study(spec, points, [], drops, [*dict.fromkeys(notices)], own, gains, first, maker)
+    study.swept.extend(_swept_names(study))
     _refuse_column_names(study)
+    _require_meaningful_precision(study)
     return study
+
+
+def _swept_names(study: Study) -> list[str]:
+    """The axes, and whatever else differs between the points."""
+    cases, values = study.spec.cases, [study.values(point) for point in study.points]
+    stated = [name for case in cases for name in case]
+    implied = ["allocator", "power", "prbs"]  # by the traffic, or by a channel model's gains
+    return [
+        name
+        for name in dict.fromkeys([*stated, *implied])
+        if any(case[name].is_axis for case in cases if name in case)
+        or len({one[name] for one in values}) > 1
+    ]
 
 
 def _refuse_column_names(study: Study) -> None:
     """A swept option is a column of every table, beside the columns of the results."""
-    taken = result_columns([*VARIABLES, *study.spec.metrics])
+    taken = result_columns([*TAKEN_NAMES, *study.variables])
     for case in study.spec.cases:
         if names := [name for name in case if name in taken and name in study.swept]:
             raise SpecError(
@@ -251,89 +283,48 @@ def _refuse_column_names(study: Study) -> None:
             )
 
 
-def _own_functions(spec: Spec) -> dict[str, OwnFunction]:
-    uses = [
-        (case[parameter], role)
-        for case in spec.cases
-        for parameter, role in ROLE_OF_PARAMETER.items()
-        if parameter in case
-    ]
-    uses += [(setting, METRIC) for setting in spec.metrics.values()]
-    gathered: dict[str, OwnFunction] = {}
-    for setting, role in uses:
-        for name in setting.values:
-            if ":" in name and name not in gathered:
-                given = spec.functions.get(name, name)
-                try:
-                    gathered[name] = gather(given, spec.folder, spec.files, role)
-                except OwnCodeError as error:
-                    raise SpecError(f"{setting.where}: {error}") from error.__cause__
+def _require_meaningful_precision(study: Study) -> None:
+    if study.spec.precision is None or study.spec.precision.metric in study.spec.metrics:
+        return
+    metric = study.spec.precision.metric
+    for traffic in study.traffics:
+        if metric not in recorded("drop", traffic) or metric not in study.variables:
+            raise SpecError(
+                f"{study.spec.name}: precision needs {metric} at every point, but there is none "
+                f"under traffic: {traffic}. Choose another metric, such as sum_rate_kbps"
+            )
+
+
+def _signatures(own: Mapping[str, OwnFunction]) -> dict[str, Signature]:
+    return {name: function.signature for name, function in own.items()}
+
+
+def _own_functions(spec: Spec, known: dict[str, OwnFunction]) -> dict[str, OwnFunction]:
+    """Those that are `known`, and all others that the spec's parameters and metrics name."""
+    uses = []
+    for case in spec.cases:
+        for parameter, role in ROLE_OF_PARAMETER.items():
+            setting = case.get(parameter)
+            if setting is not None and not (setting.undecided or setting.is_option):
+                uses += [(name, role, setting.where) for name in setting.values]
+    uses += [(metric.function, METRIC, metric.where) for metric in spec.metrics.values()]
+    gathered = dict(known)
+    for name, role, where in uses:
+        if ":" in name and name not in gathered:
+            try:
+                gathered[name] = gather(
+                    spec.functions.get(name, name), spec.folder, spec.files, role
+                )
+            except OwnCodeError as error:
+                raise SpecError(f"{where}: {error}") from error.__cause__
+            if role is CHANNEL_MODEL:
+                _refuse_parameters_as_arguments(spec, name, gathered[name].signature)
     return gathered
 
 
-def stored_option(folder: "Folder", name: str, value: Any) -> Any:
-    """An option's value as a function gets it, from the form in which the folder has it."""
-    for launch in folder.launches:
-        if value in launch.parameters.get(name, {}).get("literals", ()):
-            return from_stored_form(value)
-    return value
-
-
-def stored_scenario(
-    folder: "Folder", values: Mapping[str, Any], shape: tuple[int, ...] | None, where: str
-) -> Scenario:
-    """The scenario of values as a folder has them: options among the rest, and sites by name."""
-    parameters = {name: value for name, value in values.items() if name in DEFAULTS}
-    for launch in folder.launches:
-        tables = launch.parameters.get("sites", {}).get("tables", {})
-        if values.get("sites") in tables:
-            parameters["sites"] = restored(str(values["sites"]), tables[values["sites"]])
-    options = {
-        name: stored_option(folder, name, value)
-        for name, value in values.items()
-        if name not in DEFAULTS
-    }
-    return scenario_of(parameters | {"options": options}, where, shape)
-
-
-def scenario_of(values: dict[str, Any], where: str, shape: tuple[int, ...] | None) -> Scenario:
-    """A scenario of values that are each valid; the error says why they do not fit together."""
-    try:
-        return external_gains.fitted(values, shape) if shape else Scenario(**values)
-    except ValidationError as error:
-        detail = error.errors()[0]
-        cause = detail.get("ctx", {}).get("error")
-        raise SpecError(
-            f"{where}: {cause or (str(detail['loc'][0]) + ': ' + detail['msg'])}"
-        ) from cause
-
-
-def _expand(
-    spec: Spec, shape: tuple[int, ...] | None, options: StudyOptions
-) -> tuple[dict[str, Scenario], Counter[str]]:
-    """All points by id, and how many combinations were skipped for each reason."""
-    points: dict[str, Scenario] = {}
-    skipped: Counter[str] = Counter()
-    metrics = [setting.values[0] for setting in spec.metrics.values()]
-    for case in options.cases:
-        for combination in product(*(setting.values for setting in case.values())):
-            values = dict(zip(case, combination, strict=True))
-            stated = {name: values.pop(name) for name in options.values if name in values}
-            functions = [values[key] for key in ROLE_OF_PARAMETER if ":" in values.get(key, "")]
-            for complete in options.completed(stated, functions + metrics):
-                try:
-                    scenario = scenario_of(values | {"options": complete}, spec.name, shape)
-                except ValueError as error:
-                    cause = error.__cause__ or error
-                    if not isinstance(cause, UndefinedCombinationError):
-                        raise SpecError(f"{_blame(case, cause) or spec.name}: {cause}") from None
-                    skipped[str(cause)] += 1
-                else:
-                    points.setdefault(scenario.identity(), scenario)
-    return points, skipped
-
-
-def _blame(case: dict[str, Setting], cause: BaseException) -> str | None:
-    """Where the spec sets the first parameter that the error mentions."""
-    mentioned = sorted((name for name in case if name in str(cause)), key=str(cause).index)
-    return case[mentioned[0]].where if mentioned else None
+def _refuse_parameters_as_arguments(spec: Spec, model: str, signature: Signature) -> None:
+    """A model with an argument `users_per_cell` looks as if that parameter would reach it."""
+    for case in spec.cases:
+        for name, setting in case.items():
+            if name in signature.defaults and not setting.is_option:
+                raise later_names.two_readings(name, setting, model)

@@ -27,6 +27,8 @@ class Setting(NamedTuple):
     is_axis: bool
     where: str
     is_list: bool = False  # an option that was written as a list
+    is_option: bool = False
+    undecided: Item | None = None  # until `later_names` knows whether it is a parameter
 
 
 def number(item: Item) -> Decimal:
@@ -65,7 +67,7 @@ def choice(item: Item, options: list[str] | tuple[str, ...]) -> str:
 def setting(item: Item) -> Setting:
     """The values of the parameter or option `item.key`. A list or a range is an axis."""
     if item.key not in DEFAULTS:
-        return _option_setting(item)
+        return option_setting(item)
     if item.is_mapping and is_number(item.key):
         values = [_valid(item, value) for value in _steps(item)]
     elif item.is_list:
@@ -77,15 +79,16 @@ def setting(item: Item) -> Setting:
     return Setting(list(dict.fromkeys(values)), True, item.where)
 
 
-def _option_setting(item: Item) -> Setting:
+def option_setting(item: Item) -> Setting:
     if item.is_list:
         item.refuse_decimal_commas()
-        return Setting(item.elements(), True, item.where, is_list=True)
+        return Setting(item.elements(), True, item.where, is_list=True, is_option=True)
     if item.is_mapping and item.fields().keys() & _RANGE:
         steps = _steps(item)
         are_whole = all(int(step.as_tuple().exponent) >= 0 for step in steps)
-        return Setting([int(one) if are_whole else float(one) for one in steps], True, item.where)
-    return Setting([item], False, item.where)
+        numbers = [int(one) if are_whole else float(one) for one in steps]
+        return Setting(numbers, True, item.where, is_option=True)
+    return Setting([item], False, item.where, is_option=True)
 
 
 def assignment(text: str, option: str = "--set") -> Item:
@@ -102,6 +105,12 @@ def assignment(text: str, option: str = "--set") -> Item:
 def is_number(name: str) -> bool:
     kind = Scenario.model_fields[name].annotation
     return kind in (int, float) or float in get_args(kind)
+
+
+def _words_of(name: str) -> list[str]:
+    """Those that a numeric parameter also takes, such as auto."""
+    kinds = get_args(Scenario.model_fields[name].annotation)
+    return [word for kind in kinds for word in get_args(kind)]
 
 
 def _plain(item: Item, depth: int = 5) -> Any:
@@ -121,7 +130,7 @@ def _single(item: Item) -> Any:
             raise
         except ValueError as error:
             raise item.error(f"sites: {error}") from None
-    if is_number(item.key) and item.text().lower() != DEFAULTS[item.key]:
+    if is_number(item.key) and item.text().lower() not in _words_of(item.key):
         return _valid(item, number(item))
     if item.is_mapping:
         table = {key: entry.text() for key, entry in item.fields().items()}

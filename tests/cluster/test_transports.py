@@ -19,7 +19,7 @@ from ofdma import Scenario
 from ofdma.network import hub
 from ofdma.network.base_station import BaseStations
 from ofdma.network.batch import Batch, Job
-from ofdma.power import dpra_shared
+from ofdma.power import dpra_shared, wmmse
 from ofdma.simulation import run_fused
 
 linux = pytest.mark.skipif(sys.platform != "linux", reason="lines need Linux")
@@ -78,6 +78,7 @@ def test_rounds_between_stations_give_the_bits_of_rounds_through_the_hub(
     prbs, active_bytes, cores, monkeypatch
 ):
     monkeypatch.setattr(dpra_shared, "ACTIVE_BYTES", active_bytes)
+    monkeypatch.setattr(wmmse, "_WINDOW_BYTES", 8 * active_bytes)
     values = [
         {"ipp_rounds": 2, "rate_mix_kbps": "300:0.5 1200:0.5"},
         {"ipp_rounds": 2, "ipp_mode": "paper", "max_prbs": 3},
@@ -85,6 +86,8 @@ def test_rounds_between_stations_give_the_bits_of_rounds_through_the_hub(
         {"dpra_max_rounds": 30, "dpra_tolerance_db": 0},
         {"link": "cqi", "allocator": "meg", "max_prbs": 4, "sinr_margin_db": 2},
     ]
+    for stopping in ({"dpra_max_rounds": 3}, {"wmmse_tolerance": 0.5, "wmmse_weights": "fair"}):
+        values.append({"traffic": "full-buffer", "power": "wmmse"} | stopping)
     scenarios = tuple(Scenario(prbs=prbs, users_per_cell=9, **one) for one in values)
     batch = Batch((Job(scenarios, range(4, 11)),), 3, 7, record="user", details=True)
     parts = [range(1), range(1, 4), range(4, 7)]
@@ -103,7 +106,7 @@ def test_rounds_between_stations_give_the_bits_of_rounds_through_the_hub(
             return list(threads.map(lambda host: host.perform(method, arguments), hosts))
 
         np.testing.assert_equal(hub.Hub(batch, at_once).run(), relayed)
-    assert "Dpra.begin" not in asked
+    assert not {"Dpra.begin", "Wmmse.begin"} & asked
     np.testing.assert_equal(run_fused(batch), relayed)
 
 

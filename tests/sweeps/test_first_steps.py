@@ -69,7 +69,7 @@ def test_every_example_is_written_fits_the_schema_and_launches(name, tmp_path, c
 
 @pytest.mark.parametrize(
     "parameters",
-    [{"prbs": 1}, {"prb": 4}, {"link": "cq"}, {"allocator": ["mwgd"]}, {"indoor_share": 2}],
+    [{"prbs": 0}, {"prb": 4}, {"link": "cq"}, {"allocator": ["mwgd"]}, {"indoor_share": 2}],
     ids=str,
 )
 def test_the_schema_refuses_a_wrong_parameter(cli, parameters):

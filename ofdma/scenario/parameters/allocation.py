@@ -5,7 +5,7 @@ from typing import Annotated
 from pydantic import PlainValidator
 
 from ofdma.scenario.algorithms import ALLOCATORS, canonical_name
-from ofdma.scenario.parameters.declaring import Parameters, Real, Whole, declare
+from ofdma.scenario.parameters.declaring import Parameters, Real, Whole, declare, declare_rates
 
 
 def _allocator(name: object) -> str:
@@ -23,6 +23,9 @@ class Allocation(Parameters):
         ge=-100, le=100)] = 0.0
     ffr_power_ratio_db: Annotated[Real, declare(
         "allocation", "dB", "FFR-B: edge power over centre power", ge=0, le=40)] = 3.0
+    reuse_ratio_db: Annotated[Real, declare_rates(
+        "allocation", "dB", "soft reuse: power on a cell's own third of the band over the rest",
+        ge=0, le=100)] = 6.0
     # fmt: on
 
     @property

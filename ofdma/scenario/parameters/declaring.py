@@ -34,19 +34,20 @@ Real = Annotated[float, BeforeValidator(_not_a_truth_value)]
 ANY_CASE = BeforeValidator(_in_lower_case)
 
 
-def real_or(word: str, low: float, high: float) -> PlainValidator:
+def real_or(word: str, low: float, high: float, *, also: str | None = None) -> PlainValidator:
     """For a parameter that is a number within bounds, or else a word such as auto."""
+    words = (word,) if also is None else (word, also)
 
     def check(value: Any) -> float | str:
-        if str(value).lower() == word:
-            return word
+        if str(value).lower() in words:
+            return str(value).lower()
         with suppress(TypeError, ValueError):
             if low <= float(value) <= high and not isinstance(value, bool):
                 return float(value)
-        raise ValueError(f"it must be {word}, or a number from {low:g} to {high:g}")
+        raise ValueError(f"it must be {', '.join(words)}, or a number from {low:g} to {high:g}")
 
     bounded = Annotated[float, Field(ge=low, le=high)]
-    return PlainValidator(check, json_schema_input_type=bounded | Literal[word])
+    return PlainValidator(check, json_schema_input_type=bounded | Literal[words])
 
 
 def declare(stage: Stage, unit: str, meaning: str, topic: str = "paper", **bounds: Any) -> Any:
@@ -58,3 +59,8 @@ def declare(stage: Stage, unit: str, meaning: str, topic: str = "paper", **bound
 def declare_radio(stage: Stage, unit: str, meaning: str, **bounds: Any) -> Any:
     """A parameter that goes beyond the paper's radio."""
     return declare(stage, unit, meaning, "radio", **bounds)
+
+
+def declare_rates(stage: Stage, unit: str, meaning: str, **bounds: Any) -> Any:
+    """A parameter that came with the studies of rates."""
+    return declare(stage, unit, meaning, "rates", **bounds)

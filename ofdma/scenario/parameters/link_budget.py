@@ -1,5 +1,6 @@
 """The parameters that turn gains into rates, and the rates that users ask for."""
 
+import math
 from typing import Annotated, Literal
 
 from pydantic import BeforeValidator
@@ -11,6 +12,8 @@ from ofdma.scenario.parameters.declaring import (
     Real,
     declare,
     declare_radio,
+    declare_rates,
+    real_or,
 )
 
 
@@ -31,7 +34,25 @@ class LinkBudget(Parameters):
     sinr_margin_db: Annotated[Real, declare_radio(
         "allocation", "dB", "by how much cells lower the SINR that they plan with",
         ge=-30, le=60)] = 0.0
+    traffic: Annotated[Literal["fixed-rate", "full-buffer"], ANY_CASE, declare_rates(
+        "allocation", "", "whether users have a target rate, or take all they get")] = "fixed-rate"
+    noise_dbm: Annotated[float | Literal["auto", "none"], real_or("auto", -250, 100, also="none"),
+        declare_rates(
+        "allocation", "dBm", "noise over the whole band; by default the thermal noise")] = "auto"
+    sinr_cap_db: Annotated[float | Literal["none"], real_or("none", -30, 100), declare_rates(
+        "allocation", "dB", "the highest SINR that users are judged by")] = "none"
     # fmt: on
+
+    @property
+    def has_targets(self) -> bool:
+        return self.traffic == "fixed-rate"
+
+    @property
+    def sinr_cap(self) -> float:
+        """`sinr_cap_db` as a ratio; infinite if there is none."""
+        if self.sinr_cap_db == "none":
+            return math.inf
+        return 10 ** (self.sinr_cap_db / 10)
 
     @property
     def margin(self) -> float:

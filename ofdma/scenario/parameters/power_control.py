@@ -11,6 +11,7 @@ from ofdma.scenario.parameters.declaring import (
     Real,
     Whole,
     declare,
+    declare_rates,
 )
 
 
@@ -23,7 +24,7 @@ class PowerControl(Parameters):
     dpra_tolerance_db: Annotated[Real, declare(
         "dpra", "dB", "largest power move that counts as settled", ge=0, le=100)] = 0.1
     dpra_max_rounds: Annotated[Whole, declare(
-        "dpra", "", "most rounds of one DPRA run", ge=1, le=100_000)] = 100
+        "dpra", "", "most rounds of DPRA, WMMSE or an own scheme", ge=1, le=100_000)] = 100
     message_loss: Annotated[Real, declare(
         "dpra", "", "probability that a cell misses another's power vector", ge=0, le=1)] = 0.0
     message_delay_rounds: Annotated[Whole, declare(
@@ -36,6 +37,11 @@ class PowerControl(Parameters):
         "rounds", "", "rounds of allocation and DPRA, J", ge=1, le=100)] = 1
     ipp_mode: Annotated[Literal["protected", "paper"], ANY_CASE, declare(
         "rounds", "", "how rounds after the first allocate")] = "protected"
+    wmmse_weights: Annotated[Literal["equal", "fair"], ANY_CASE, declare_rates(
+        "dpra", "", "WMMSE raises the sum of the users' rates, or of their logarithms")] = "equal"
+    wmmse_tolerance: Annotated[Real, declare_rates(
+        "dpra", "", "WMMSE stops once a round adds less to that sum; with 0 it runs every round",
+        ge=0, le=1000)] = 0.0
     # fmt: on
 
     @property

@@ -35,6 +35,7 @@ def check_file(file: GainFile, values: Mapping[str, Any]) -> None:
 def check_cases(cases: Sequence[Mapping[str, Setting]], file: GainFile) -> list[str]:
     """The file replaces the model's channel, so that channel's parameters cannot be studied."""
     flat = file.shape[3] == 1 or file.is_map
+    cases = [{name: one for name, one in case.items() if not one.is_option} for case in cases]
     replaced = [
         name for name in names_of("channel") if name not in _ON_TOP * flat + _ON_MAP * file.is_map
     ]
@@ -46,6 +47,13 @@ def check_cases(cases: Sequence[Mapping[str, Setting]], file: GainFile) -> list[
                 raise SpecError(
                     f"{setting.where}: {name} cannot be swept, because the gains come from a file"
                 )
+    for case in cases:
+        has_one_prb = "prbs" in case and 1 in case["prbs"].values
+        if has_one_prb and flat and not file.is_map and "fading" not in case:
+            raise SpecError(
+                f"{case['prbs'].where}: with prbs: 1, the gains in {file.source.path.name} may be "
+                "large-scale or final. Say `fading: rayleigh` to add fading, or `fading: none`"
+            )
     first = {name: setting.values[0] for name, setting in cases[0].items()}
     try:
         check_file(file, first)
@@ -115,7 +123,7 @@ def describe(file: GainFile, scenario: Scenario) -> Iterator[str]:
         mean = file.read(drops, scenario, 1).mean(axis=-1)
         own = np.einsum("dcuc->dcu", mean)
         others = np.where(np.eye(cells, dtype=bool)[:, None], 0, mean).sum(axis=-1)
-        sinr = own / (others + scenario.noise_w / scenario.uniform_power_w)
+        sinr = own / (others + max(scenario.noise_w / scenario.uniform_power_w, 1e-30))
         levels.append(np.stack([own, sinr])[:, ~np.isnan(own)].astype(np.float32))
     names = ["serving gain", "wideband SINR at uniform power"]
     for name, values in zip(names, np.concatenate(levels, axis=1), strict=True):

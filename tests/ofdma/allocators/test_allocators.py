@@ -223,7 +223,7 @@ def test_ffr_b_equals_a_colouring_of_its_graph_in_networkx(values):
         rest = received.sum(axis=2) - own + drop.noise_w
         rates = scenario.prb_khz * np.log2(1 + own / rest)
         edge = own.sum(axis=-1) / rest.sum(axis=-1) < 10 ** (scenario.ffr_edge_sinr_db / 10)
-        graph, adjacent = nx.Graph(), adjacent_cells(scenario)
+        graph, adjacent = nx.Graph(), adjacent_cells(scenario, 1, range(1))[0]
         graph.add_nodes_from(map(tuple, np.argwhere(np.isfinite(drop.target_kbps))))
         graph.add_edges_from(
             (a, b)

@@ -10,6 +10,7 @@ from ofdma.numerics.vectors import (
     load_part,
     minimum,
     splat,
+    square_root,
     store,
     store_part,
     total,
@@ -22,7 +23,7 @@ def floats(values, out):
     for j in range(0, values.shape[1], 8):
         one, other = load_part(values, (0, j)), load_part(values, (1, j))
         mixed = where(0b10110001, one * other + 0.5, minimum(one, other) / (other + 2.0))
-        store_part(out, j, mixed - least(one))
+        store_part(out, j, square_root(mixed) - least(one))
 
 
 def integers(values, out):

@@ -126,7 +126,7 @@ def test_under_wrap_around_every_site_has_six_neighbours(rings):
     images = site_images(scenario)
     distance = np.sort(np.linalg.norm(images[:, None, :1] - images[None], axis=-1).min(axis=-1))
     np.testing.assert_allclose(distance[:, 1:7], 500)
-    assert (adjacent_cells(scenario).sum(axis=1) == 6).all()
+    assert (adjacent_cells(scenario, 1, range(1))[0].sum(axis=1) == 6).all()
 
 
 @pytest.mark.parametrize("wrap_around", [True, False])

@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 from ofdma import Scenario, run_drop, solve
+from ofdma.errors import DropError
 from ofdma.scenario import DEFAULTS
 from ofdma.simulation import run_fused
 from sweeps.spec import reference
@@ -35,6 +36,11 @@ KINDS = {
     "bare sites": {"sites": "bare.csv"},
     "a rate mix and a cell by name": {"rate_mix_kbps": {500: 0.5, 900: 0.5}, "rings": 0}
     | {"users_by_cell": {0: 5}},
+    "full buffers": {"traffic": "full-buffer"},
+    "WMMSE": {"traffic": "full-buffer", "power": "wmmse", "noise_dbm": -80},
+    "soft reuse": {"traffic": "full-buffer", "power": "soft-reuse", "noise_dbm": "none"},
+    "Poisson": {"layout": "poisson", "site_count": 4},
+    "an own channel": {"channel_model": "mine:channel"},
     "a file": {"channel": FILE | {"file": "fast.npy"}},
     "a large-scale file": {"channel": FILE | {"file": "slow.npy"}},
     "a map": {"channel": {"file": "map.npy", "unit": "linear", "dims": ["user", "source_cell"]}},
@@ -42,10 +48,12 @@ KINDS = {
 NO_PLAIN_RANGE = {
     "users_by_cell": [{0: 2}],
     "rate_mix_kbps": [{100: 0.5, 4000: 0.5}],
+    "channel_model": ["mine:channel", "built-in"],
     "sites": ["bare.csv", "full.csv"],
     # Far from the present value, these would take long or pass a limit.
     "users_per_cell": [7],
     "prbs": [8],
+    "site_count": [3],
     "rings": [0, 1],
     "ipp_rounds": [1, 3],
     "dpra_max_rounds": [1],
@@ -82,6 +90,7 @@ def files(tmp_path_factory):
         Path("full.csv").write_text(f"x_m,y_m,azimuth,height_m,power_dbm,tilt\n{rows}")
         Path("mine.py").write_text(
             "import numpy as np\n"
+            "def channel(rng): return 1e-13 * rng.random((3, 5, 3)) + 1e-12 * np.eye(3)[:, None]\n"
             "def control(cell):\n"
             "    per_watt = np.maximum(cell.link_sinr(1.0), 1e-30)\n"
             "    needed = cell.sinr_for(cell.link_target_kbps) / per_watt\n"
@@ -102,7 +111,7 @@ def outcome(parameters):
 
 def are_same(one, other):
     """But for rounding, which is all that some idle parameters change."""
-    return all(
+    return one.keys() == other.keys() and all(
         values.shape == other[name].shape
         and np.allclose(values, other[name], rtol=1e-4, atol=0, equal_nan=True)
         for name, values in one.items()
@@ -121,7 +130,7 @@ def test_a_changed_parameter_has_an_effect_or_is_named(kind):
         for value in values:
             try:
                 after, notices = outcome(base | {name: value})
-            except ValueError:
+            except (ValueError, DropError):
                 noticed = True
                 continue
             called_idle = any(
@@ -149,6 +158,7 @@ MORE = [
 ]
 
 
+@pytest.mark.filterwarnings("ignore:Under association")
 @pytest.mark.parametrize("values", [*(KINDS[kind] for kind in SOLVED), *MORE])
 def test_solve_on_a_drops_gains_gives_that_drop(values):
     scenario = Scenario(**SMALL | values)

@@ -190,7 +190,8 @@ SPECS = [*SHIPPED.glob("*.yaml"), *(Path(__file__).parents[3] / "examples").rglo
 def test_every_shipped_spec_is_valid_and_skips_nothing(path):
     found = load_study(path)
     assert len(found.points) > 1 or "calibration" in path.name
-    assert [text for text in found.notices if "Columns read" not in text] == []
+    readings = ("Columns read", "which are taken as they are")
+    assert [text for text in found.notices if not any(one in text for one in readings)] == []
 
 
 def test_merge_keys_lay_a_mapping_under_its_own_keys(study):
