@@ -1,12 +1,13 @@
 """The tables of speed and engines in docs/performance.md: python -m benchmarks.speed."""
 
-from benchmarks import engines, kernels, models, rivals
+from benchmarks import engines, kernels, models, rates, rivals
 
 if __name__ == "__main__":
     kernels.costs()
     kernels.allocators()
     kernels.stages()
     models.main()
+    rates.main()
     rivals.main()
     engines.main()
     kernels.vectors()

@@ -27,6 +27,8 @@ nav:
   - docs/radio.md
   - Real sites: docs/sites.md
   - docs/joint.md
+  - docs/rates.md
+  - docs/set-ups.md
   - docs/schemes.md
   - docs/extending.md
   - docs/channel-files.md

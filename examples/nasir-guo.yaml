@@ -1,0 +1,10 @@
+# WMMSE in Table I of Nasir and Guo (Asilomar 2020): links in 20 hexagons, all on one band.
+drops: 2000
+parameters:
+  traffic: full-buffer
+  channel_model: nasir_guo:channel
+  tx_power_dbm: 38
+  noise_dbm: -114
+  sinr_cap_db: 30
+  power: [uniform, wmmse]
+options: {links: [40, 60, 100]}
