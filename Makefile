@@ -6,9 +6,8 @@ BIN := .venv/bin
 run: .venv/has-test
 	$(BIN)/ofdma-sweep launch
 
-# Three processes suit two cores, because the tests of failures spend much time waiting. Those come
-# early in the files' own order. Hundreds of workers start, so their bytecode is made once,
-# and none starts threads for BLAS.
+# Three processes suit two cores, because the tests of failures spend much time waiting. Hundreds
+# of workers start, so their bytecode is made once, and none starts threads for BLAS.
 test: .venv/has-test
 	$(BIN)/python -m compileall -q --invalidation-mode checked-hash ofdma cluster sweeps analysis
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 3 --dist loadfile --no-loadscope-reorder $(PYTEST_FLAGS)

@@ -23,6 +23,25 @@ settings.load_profile("seeded")
 gc.set_threshold(50_000, 20, 50)
 
 
+# The files that take longest start first, so that no process is left alone with one at the end.
+LONGEST = [
+    "test_nodes",
+    "test_simulation",
+    "test_embedded",
+    "test_first_steps",
+    "test_other_machines",
+]
+
+
+def pytest_collection_modifyitems(items):
+    def rank(item):
+        if item.path.stem in LONGEST:
+            return LONGEST.index(item.path.stem)
+        return len(LONGEST) + (0 if "sweeps" in item.path.parts else 1)
+
+    items.sort(key=rank)
+
+
 @pytest.fixture(scope="session", autouse=True)
 def away_from_the_developers_cluster():
     with pytest.MonkeyPatch.context() as patch, tempfile.TemporaryDirectory(dir="/tmp") as folder:

@@ -75,6 +75,11 @@ def fit_drop(scenario: Scenario, gain: ArrayLike) -> tuple[Scenario, Floats]:
     table = np.ma.filled(np.ma.array(gain, np.float64, copy=True), np.nan)
     if scenario.prbs == 1 and table.shape[3:] == (1,):  # these are the gains of its one PRB
         scenario = _without_fading(scenario)
+    elif table.shape[3:] == (1,) and not scenario.has_targets:
+        raise ValueError(
+            f"these gains have one PRB, and the scenario {scenario.prbs}. Set prbs=1 to take them "
+            "as they are, or give [cell, user, source_cell] to have fading added"
+        )
     elif table.ndim == 3 and table.shape[0] == table.shape[2]:
         table = table[..., None]
     check_shape(table.shape)
@@ -112,10 +117,8 @@ def _without_fading(scenario: Scenario) -> Scenario:
             "csi_correlation cannot apply to gains that come with their own fading. For "
             "large-scale gains, give [cell, user, source_cell]"
         )
-    changed = {"fading": "none"} | {
-        name: DEFAULTS[name] for name in ("delay_spread_ns", "rician_k_db")
-    }
-    return scenario.model_copy(update=changed)
+    unfaded = {"fading": "none", "delay_spread_ns": "none", "rician_k_db": "none"}
+    return scenario.model_copy(update=unfaded)
 
 
 def _is_own_drop(scenario: Scenario, gain: Floats) -> bool:

@@ -46,14 +46,13 @@ def notes(scenario: Scenario, unsaid: Collection[str] = ()) -> Iterator[str]:
             yield f"Warning: {caution}"
         if scenario.site_table.tilts_deg and not scenario.has_column:
             yield "The sites' tilts have no effect on a parabolic antenna."
-    yield from _cautions(scenario)
     if scenario.propagation != "log-distance" and not scenario.has_own_channel:
         for text in _beyond_tr38901(scenario):
             yield f"Warning: {text}, the range of TR 38.901 for {scenario.propagation}."
 
 
-def _cautions(scenario: Scenario) -> Iterator[str]:
-    """Settings that work, but may not mean what the user takes them for."""
+def hints(scenario: Scenario) -> Iterator[str]:
+    """Settings that work, but may not mean what the user takes them for. A launch says so."""
     has_quota = scenario.association != "best-server"
     if scenario.is_poisson and has_quota and not scenario.has_own_channel:
         yield (

@@ -16,7 +16,7 @@ from ofdma.own.channel_model import Shapes
 from ofdma.own.roles import ROLE_OF_PARAMETER
 from ofdma.radio import external_gains
 from ofdma.scenario import DEFAULTS, Scenario, UndefinedCombinationError
-from ofdma.scenario.applicability import notes, parameters_of_algorithms
+from ofdma.scenario.applicability import hints, notes, parameters_of_algorithms
 from ofdma.scenario.rules import require_perfect_backhaul
 from ofdma.scenario.site_table.table import restored
 from sweeps.errors import SpecError
@@ -113,6 +113,7 @@ def notes_on(scenarios: list[Scenario]) -> Iterator[str]:
                 f"{scenario.channel_model} gives large-scale gains: prbs ({scenario.prbs}) and "
                 f"fading ({scenario.fading}) apply on top of them."
             )
+        yield from hints(scenario)
         yield from notes(scenario, unsaid=used_somewhere)
 
 

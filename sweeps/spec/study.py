@@ -91,6 +91,10 @@ class Study:
     def traffics(self) -> list[str]:
         return list(dict.fromkeys(scenario.traffic for scenario in self.points.values()))
 
+    @cached_property
+    def _has_wmmse(self) -> bool:
+        return any(scenario.power == "wmmse" for scenario in self.points.values())
+
     @property
     def variables(self) -> dict[str, dict[str, str]]:
         """Each as a launch's record has it. A built-in one gives way to a name of the user's."""
@@ -99,6 +103,9 @@ class Study:
             for name, one in recorded(self.spec.record, *self.traffics).items()
             if name not in self.option_defaults and name not in self.names_in_folder
         }
+        if self._has_wmmse:
+            variables["dpra_rounds"]["long_name"] = "rounds of power control"
+            variables["converged"]["long_name"] = "power control converged"
         for name, metric in self.spec.metrics.items():
             variables[name] = {
                 "record": self.metric_records.get(name, "drop"),

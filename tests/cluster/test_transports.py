@@ -59,7 +59,10 @@ def test_a_line_whose_far_end_is_gone_fails_and_does_not_wait(ends):
 @pytest.mark.usefixtures("ray_session")
 def test_without_shared_memory_ray_calls_give_the_same_bits(monkeypatch):
     monkeypatch.setattr(shared_memory.ctypes, "CDLL", lambda *_, **__: object())
-    scenarios = (Scenario(users_per_cell=8, ipp_rounds=2, dpra_max_rounds=20),)
+    scenarios = (
+        Scenario(users_per_cell=8, ipp_rounds=2, dpra_max_rounds=20),
+        Scenario(users_per_cell=8, power="wmmse", dpra_max_rounds=3),
+    )
     batch = Batch((Job(scenarios, range(100)),), 1, 7)  # its messages are large, then small
     parts = [range(3), range(3, 7)]
     stations = [ray.remote(BaseStation).remote() for _ in parts]

@@ -106,7 +106,6 @@ def best_users(network, *, share=1.0):
     return owner, share * network.power_w * network.rng.random(network.power_w.shape)
 
 
-@pytest.mark.filterwarnings("ignore:Under association")
 def test_a_centralized_scheme_sees_the_whole_drop_and_may_be_batched():
     seen = []
 
@@ -167,7 +166,6 @@ def test_a_scheme_whose_powers_never_settle_can_say_that_it_is_done(batched, bac
     np.testing.assert_allclose(results["tx_power_w"], 10**1.3 / 2.0 ** np.array([7, 8, 9]))
 
 
-@pytest.mark.filterwarnings("ignore:Under association")
 def test_a_cell_knows_its_site_and_that_it_has_no_targets():
     seen = {}
 

@@ -11,7 +11,6 @@ from ofdma.radio.sites import adjacent_cells
 FULL = {"traffic": "full-buffer", "users_per_cell": 5, "prbs": 6}
 
 
-@pytest.mark.filterwarnings("ignore:Cells plan without sinr_cap_db")
 @pytest.mark.parametrize(
     "values",
     [
@@ -161,6 +160,15 @@ def test_solve_takes_the_gains_of_a_single_prb_as_they_are():
     drop = run_drop(scenario)
     assert solve(scenario, drop.gain).metrics == drop.metrics
     assert (solve(scenario, drop.gain[..., 0]).gain != drop.gain).all()
+    with pytest.raises(ValueError, match="Set prbs=1 to take them as they are"):
+        solve(Scenario(**FULL), drop.gain)
+
+
+def test_single_links_get_the_gains_that_the_first_of_several_users_has():
+    one, two = (
+        run_drop(Scenario(**FULL | {"prbs": 1, "users_per_cell": n}, rings=4)) for n in (1, 2)
+    )
+    np.testing.assert_array_equal(one.gain, two.gain[:, :1])
 
 
 @pytest.mark.parametrize(

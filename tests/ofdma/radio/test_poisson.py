@@ -5,7 +5,6 @@ from scipy import stats
 from ofdma import Scenario, run_drop, simulate
 from ofdma.radio.sites import cell_aims
 
-pytestmark = pytest.mark.filterwarnings("ignore:Under association")
 POISSON = {"layout": "poisson", "traffic": "full-buffer", "allocator": "rr", "prbs": 1}
 
 

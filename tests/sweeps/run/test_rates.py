@@ -40,7 +40,6 @@ def study(tmp_path, monkeypatch):
     Path("mine.py").write_text(SOURCE)
 
 
-@pytest.mark.filterwarnings("ignore:These gains have no sites", "ignore:Under association")
 @pytest.mark.parametrize("engine", ["fused", "cells"])
 def test_everything_at_once_resumes_and_replays_with_the_bits_of_simulate(engine, cli):
     powers = ["wmmse", "random", "soft-reuse", "mine:loudest", "mine:halving"]
@@ -172,6 +171,34 @@ def test_what_has_two_readings_or_none_is_refused(spec, message):
         }
     with pytest.raises(SpecError, match=message):
         load_study(spec)
+
+
+@pytest.mark.parametrize(
+    ("parameters", "hint"),
+    [
+        ({"layout": "poisson"}, "For users that are even over the area, choose best-server"),
+        ({"sinr_cap_db": 10}, "Cells plan without sinr_cap_db"),
+        ({"channel_model": "mine:links"}, "prbs (24) and fading (rayleigh) apply on top"),
+        ({"channel_model": "mine:links", "rings": 2}, "rings has no effect on the gains of mine"),
+        ({"channel_model": "mine:links", "power": "soft-reuse"}, "These gains have no sites"),
+    ],
+)
+def test_a_launch_says_what_may_surprise(parameters, hint):
+    assert any(hint in text for text in load_study({"parameters": parameters}).notices)
+
+
+def test_a_notebooks_channel_model_and_metric_are_given_as_functions():
+    def level(rng, *, gain):
+        return np.full((2, 1, 2, 1), gain)
+
+    def by_cell(drop):
+        return drop.gain[:, 0, 0, 0]
+
+    spec = {"drops": 2, "parameters": {"traffic": "full-buffer", "channel_model": level}}
+    spec |= {"options": {"gain": [1, 2]}, "metrics": {"g": {"function": by_cell, "unit": "W/W"}}}
+    dataset = launch(spec, "out")
+    assert dataset["g"].values.tolist() == [[[1, 1]] * 2, [[2, 2]] * 2]
+    assert (dataset["prbs"].item(), "users_per_cell" in dataset.coords) == (1, False)
 
 
 def test_keywords_get_a_later_parameters_name_only_if_the_parameter_cannot_have_its_value():

@@ -158,7 +158,6 @@ MORE = [
 ]
 
 
-@pytest.mark.filterwarnings("ignore:Under association")
 @pytest.mark.parametrize("values", [*(KINDS[kind] for kind in SOLVED), *MORE])
 def test_solve_on_a_drops_gains_gives_that_drop(values):
     scenario = Scenario(**SMALL | values)
