@@ -72,12 +72,22 @@ def simulate(
 
 def run_fused(batch: Batch) -> list[list[Metrics]]:
     """The results of a batch, by job and scenario."""
+    _let_freed_memory_be_reused()
     found: list[list[list[Metrics]]] = [[[] for _ in job.scenarios] for job in batch.jobs]
     for small, numbers in batch.split_for_cache():
         for number, by_scenario in zip(numbers, _run(small), strict=True):
             for so_far, metrics in zip(found[number], by_scenario, strict=True):
                 so_far.append(metrics)
     return [[_end_to_end(stretches) for stretches in of_job] for of_job in found]
+
+
+def _let_freed_memory_be_reused() -> None:
+    """Spare each small batch the cost of fresh pages.
+
+    glibc holds on to twice the largest block, of up to 32 MiB, that it has seen freed. This one is
+    never touched, and so costs nothing.
+    """
+    np.empty(31 * 2**20, np.uint8)
 
 
 def _run(batch: Batch) -> list[list[Metrics]]:

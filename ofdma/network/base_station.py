@@ -32,7 +32,7 @@ from ofdma.radio.sites import cell_positions_m
 from ofdma.scenario import Scenario, limits
 from ofdma.scenario.algorithms import ALLOCATORS
 
-_CHUNK_BYTES = 2**21
+_CHUNK_BYTES = 2**22
 """The gains drawn at once. They should still be in the processor's cache when they are used."""
 
 _ACTOR_CHUNK_BYTES = 2**23
