@@ -17,7 +17,15 @@ _COMPILER_LOCK = numba.core.compiler_lock.global_compiler_lock
 
 def for_kernels(function: Callable[..., Any], options: Mapping[str, Any]) -> Any:
     """With no way in from Python, which would take longer to compile than the rest."""
-    return numba.njit(no_cpython_wrapper=True, **options)(function)
+    dispatcher = numba.njit(no_cpython_wrapper=True, **options)(function)
+    template_for = dispatcher.get_call_template
+
+    def without_literals(arguments: Any, keywords: Any) -> Any:
+        """numba would compile it anew for each constant that it is given, such as a first 0."""
+        return template_for(tuple(map(numba.types.unliteral, arguments)), keywords)
+
+    dispatcher.get_call_template = without_literals
+    return dispatcher
 
 
 def for_python(function: Callable[..., Any], cached: bool, options: Mapping[str, Any]) -> Any:

@@ -24,6 +24,7 @@ RELIED_ON = {
     "core.cpu.CPUTargetOptions.no_cfunc_wrapper": "kernels that compile quickly",
     "core.dispatcher.Dispatcher._numba_type_": "calling a step that is compiled on first use",
     "core.dispatcher.Dispatcher.compile": "settings that hold while a kernel is compiled",
+    "core.dispatcher.Dispatcher.get_call_template": "compiling a step once for all constants",
     "core.compiler_lock.global_compiler_lock": "keeping those settings from other threads",
     "core.codegen.ll.set_option": "keeping LLVM from unrolling short loops",
     "core.registry.cpu_target.typing_context": "giving an intrinsic a plain Python twin",

@@ -99,6 +99,15 @@ def test_a_numba_that_lacks_what_we_rely_on_is_refused_in_one_line():
         numba_internals.check(later)
 
 
+def test_a_step_is_compiled_once_whatever_constants_it_is_given():
+    @compiled.step
+    def twice(number):
+        return 2 * number
+
+    assert compiled.routine(lambda number: twice(0) + twice(1) + twice(number))(5) == 12
+    assert len(twice._inner_dispatcher.signatures) == 1
+
+
 def test_steps_are_inlined_and_kernels_neither_count_references_nor_unroll():
     @compiled.step
     def first_of(row):
