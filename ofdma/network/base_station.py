@@ -32,7 +32,7 @@ from ofdma.radio.sites import cell_positions_m
 from ofdma.scenario import Scenario, limits
 from ofdma.scenario.algorithms import ALLOCATORS
 
-_CHUNK_BYTES = 2**22
+_CHUNK_BYTES = 3 * 2**20
 """The gains drawn at once. They should still be in the processor's cache when they are used."""
 
 _ACTOR_CHUNK_BYTES = 2**23

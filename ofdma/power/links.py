@@ -13,7 +13,7 @@ import numpy as np
 from ofdma.numerics.arrays import Flags, Floats, Gains, Ints, Layout, Owners, zeros
 from ofdma.numerics.compiled import kernel, step
 from ofdma.radio.link_curves import least_sinr
-from ofdma.radio.rates import interference, to_rates
+from ofdma.radio.rates import interference, interference_on_one_prb, to_rates
 
 SLACK = 1e-6
 """A user is served if its rate falls short of the target by no more than this share."""
@@ -137,7 +137,11 @@ def measure(links: Links, runs: Ints, sent: Floats, by_user: Floats, tallies: Ta
         for c in range(cells):
             cell, rate = links.first_cell + c, links.rate[run, c]
             own, power = links.gain[run, c, cell], links.power[run, c]
-            interference(links.gain[run, c], sent[i], cell, links.noise[run], rate)
+            gain, noise = links.gain[run, c], links.noise[run]
+            if prbs == 1:
+                rate[0] = interference_on_one_prb(gain, sent[i], cell, noise)
+            else:
+                interference(gain, sent[i], cell, noise, rate)
             for prb in range(prbs):
                 rate[prb] = min(power[prb] * own[prb] / rate[prb], cap)
         to_rates(links.curve[run], 1.0, links.rate[run].reshape(cells * prbs))

@@ -27,15 +27,19 @@ def relative_noise(scenario: Scenario) -> float:
 @step
 def interference_from(gain: Gains, power: Floats, cell: int, noise: float, prb: int) -> Vector:
     """noise + the sum of gain[source, prb] * power[source, prb] over the other cells."""
-    if gain.shape[1] == 1:  # loading a part of a vector is slow
-        for source in range(len(gain)):
-            noise += gain[source, 0] * power[source, 0] if source != cell else 0.0
-        return splat(noise)
     noisy = splat(noise)
     for source in range(len(gain)):
         if source != cell:
             noisy += load_part(gain, (source, prb)) * load_part(power, (source, prb))
     return noisy
+
+
+@step
+def interference_on_one_prb(gain: Gains, power: Floats, cell: int, noise: float) -> float:
+    """The same bits for a band of a single PRB, where loading parts of vectors would be slow."""
+    for source in range(len(gain)):
+        noise += gain[source, 0] * power[source, 0] if source != cell else 0.0
+    return noise
 
 
 @step
@@ -72,6 +76,10 @@ def _fill_rates(
             power = heard[d % heard.shape[0], c % heard.shape[1]]
             for user in range(users):
                 gains = gain[d, c, user]
+                if prbs == 1:
+                    alone = interference_on_one_prb(gains, power, first_cell + c, noise)
+                    out[d, c, user, 0] = gains[first_cell + c, 0] / alone
+                    continue
                 for prb in range(0, prbs, LANES):
                     noisy = interference_from(gains, power, first_cell + c, noise, prb)
                     store_part(
