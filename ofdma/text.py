@@ -32,6 +32,16 @@ def _decode(content: bytes, encoding: str) -> str:
         return content.decode("cp1252", errors="replace")
 
 
+def is_unicode(path: Path) -> bool:
+    """Whether a file's letters beyond ASCII are known, and not guessed."""
+    content = path.read_bytes()
+    try:
+        content.decode(_encoding_of(content[:4]))
+    except UnicodeDecodeError:
+        return False
+    return True
+
+
 def tidied(text: str) -> str:
     """The text with plain spaces and minus signs, and without invisible marks."""
     return text.translate(_LOOKALIKES)

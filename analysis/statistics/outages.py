@@ -39,8 +39,6 @@ def outage(dataset: xr.Dataset, *, confidence: float = 0.95) -> pd.DataFrame:
     >>> outage(dataset)["outage"].tolist()
     [0.25]
     """
-    if "dropped_users" not in dataset and "jain_fairness" in dataset:
-        raise ResultsError("there is no outage under full buffers, where users have no target")
     means = summarize(dataset, ["dropped_users", "offered_users"])
     users = means["offered_users_mean"].where(lambda users: users > 0).to_numpy()
     p = np.clip(means["dropped_users_mean"].to_numpy() / users, 0, 1)

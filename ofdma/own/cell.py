@@ -220,6 +220,8 @@ class Cell:
     @property
     def link_target_kbps(self) -> Floats:
         """[prb]: the target of each PRB's owner, or 0."""
+        if not self._data.scenario.has_targets:
+            raise ValueError("there is no link_target_kbps under traffic: full-buffer")
         target, owner = self._data.target_kbps[self._at], self.owner
         if owner.ndim == 1:
             return np.where(owner >= 0, target[owner], 0.0)

@@ -61,6 +61,8 @@ def hints(scenario: Scenario) -> Iterator[str]:
         )
     if scenario.power == "soft-reuse" and not scenario.has_sites:
         yield "These gains have no sites, so under soft-reuse cell k boosts the third k mod 3."
+    if ":" in scenario.allocator and not scenario.has_targets:
+        yield f"Under full buffers, {scenario.allocator} gets the target 0 for every user."
     if scenario.has_targets and scenario.sinr_cap_db != "none":
         yield (
             "Cells plan without sinr_cap_db, so a user that needs a higher SINR is dropped. "

@@ -17,6 +17,7 @@ from analysis.names import IN_SHARDS
 from ofdma.network.metrics import DETAILS
 from ofdma.scenario import DEFAULTS, LATER_PARAMETERS, limits
 from ofdma.scenario.function_names import Named, is_name
+from ofdma.text import is_unicode
 from ofdma.variables import RECORDS, TAKEN_NAMES, VARIABLES
 from sweeps.errors import SpecError
 from sweeps.spec import values
@@ -118,6 +119,8 @@ def load(source: Source, assignments: Sequence[Item] | Mapping[str, Any] = ()) -
     top = root.fields((*_KEYS, "sites"))
     overrides = _apply(assignments, top)
     metrics = _metrics(top["metrics"]) if "metrics" in top else {}
+    if isinstance(source, str | PathLike):
+        _require_readable_labels(metrics, Path(source).expanduser())
     with chdir(folder):  # where a file of sites is
         cases = _cases(root, top, overrides)
     if both := [key for case in cases for key in case if key in metrics]:
@@ -195,6 +198,15 @@ def _metrics(item: Item) -> dict[str, Metric]:
         label, unit = texts.get("label") or entry.key, texts.get("unit") or "1"
         metrics[_own_name(entry)] = Metric(texts["function"], entry.where, label, unit)
     return metrics
+
+
+def _require_readable_labels(metrics: dict[str, Metric], path: Path) -> None:
+    for name, metric in metrics.items():
+        if not (metric.label + metric.unit).isascii() and not is_unicode(path):
+            raise SpecError(
+                f"{metric.where}: the label or unit of {name} has letters that depend on the "
+                "file's code page. Save the spec as UTF-8"
+            )
 
 
 def _cases(

@@ -179,6 +179,8 @@ def test_a_cell_knows_its_site_and_that_it_has_no_targets():
         np.testing.assert_equal(seen[8, cell], (drop.site_m[cell], 4, [0, 0, 0]))
     solve(scenario, drop.gain)
     assert seen[0, 0][0] is None
+    with pytest.raises(SchemeError, match="no link_target_kbps under traffic: full-buffer"):
+        simulate(Scenario(**SMALL, power=lambda cell: cell.link_target_kbps), 1)
 
 
 def test_a_metric_may_have_a_value_for_each_cell_or_user():

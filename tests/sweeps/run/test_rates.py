@@ -29,6 +29,7 @@ def fast(drop): return drop.rate_kbps > 1000
 def watts(drop): return drop.power_w.sum(axis=1)
 def noisy(cell, noise_dbm=0, **more): return cell.power_w
 def anything(cell, **more): return cell.power_w
+def nobody(rates, targets, max_prbs): return [-1] * 3
 def sized(rng, users_per_cell=2): return np.ones((1, users_per_cell, 1))
 """
 FULL = {"traffic": "full-buffer", "prbs": 3}
@@ -94,7 +95,7 @@ def test_tables_and_figures_lead_with_rates_and_take_a_quantile(cli):
     assert cli("plot", "out", "--quantile", 0.05, "--x", "sum_rate_kbps", "--csv").exit_code == 0
     np.testing.assert_allclose(pd.read_csv("user_rate_kbps_p5.csv")["user_rate_kbps_p5"], expected)
     assert cli("plot", "out", "--cdf").stdout == "user_rate_kbps.pdf\n"
-    assert "no outage under full buffers" in cli("plot", "out", "--y", "outage").stderr
+    assert "no dropped users and no outage" in cli("plot", "out", "--y", "outage").stderr
     assert cli("report", "out", "--out", "report").exit_code == 0
     assert "dropped" not in Path("report/summary.csv").read_text()
     assert Path("report/user_rate_kbps_cdf.png").exists()
@@ -177,6 +178,7 @@ def test_what_has_two_readings_or_none_is_refused(spec, message):
     ("parameters", "hint"),
     [
         ({"layout": "poisson"}, "For users that are even over the area, choose best-server"),
+        (FULL | {"allocator": "mine:nobody"}, "gets the target 0 for every user"),
         ({"sinr_cap_db": 10}, "Cells plan without sinr_cap_db"),
         ({"channel_model": "mine:links"}, "prbs (24) and fading (rayleigh) apply on top"),
         ({"channel_model": "mine:links", "rings": 2}, "rings has no effect on the gains of mine"),
@@ -185,6 +187,15 @@ def test_what_has_two_readings_or_none_is_refused(spec, message):
 )
 def test_a_launch_says_what_may_surprise(parameters, hint):
     assert any(hint in text for text in load_study({"parameters": parameters}).notices)
+
+
+def test_a_label_is_read_only_where_its_letters_are_certain():
+    text = "metrics: {fast: {function: 'mine:fast', label: 速い}}"
+    Path("s.yaml").write_text(text, "utf-16")
+    assert load_study("s.yaml").variables["fast"]["long_name"] == "速い"
+    Path("s.yaml").write_text(text, "cp932")
+    with pytest.raises(SpecError, match="Save the spec as UTF-8"):
+        load_study("s.yaml")
 
 
 def test_a_notebooks_channel_model_and_metric_are_given_as_functions():
