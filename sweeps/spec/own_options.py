@@ -75,6 +75,8 @@ class StudyOptions:
         # **keywords would also take a misspelt parameter, and do nothing with it.
         earlier = [parameter for parameter in DEFAULTS if parameter not in LATER_PARAMETERS]
         is_misspelt = not listed and difflib.get_close_matches(name, [*earlier, *named], 1, 0.8)
+        if name in DEFAULTS and not takers:
+            raise SpecError(f"{setting.where}: {name} is a parameter. Move it under `parameters:`")
         if name not in named and (not takers or is_misspelt):
             advice = ". For **keywords, list it under `options:`" if takers else ""
             raise SpecError(

@@ -155,6 +155,7 @@ def test_a_study_of_release_0_2_keeps_its_own_names(tmp_path, monkeypatch, cli, 
         ),
         ({"parameters": {"channel_model": "mine:fast"}}, "mine:fast raised AttributeError"),
         ({"parameters": {"layout": "grid"}}, "'hexagonal' or 'poisson'"),
+        ({"options": {"noise_dbm": -90}}, "Move it under `parameters:`"),
         ({"metrics": {"x": {"label": "y"}}}, "needs a function"),
         (
             {"parameters": FULL, "precision": {"metric": "dropped_users", "half_width": 1}},
