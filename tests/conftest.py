@@ -30,6 +30,7 @@ LONGEST = [
     "test_embedded",
     "test_first_steps",
     "test_other_machines",
+    "test_stopping",
 ]
 
 

@@ -1,6 +1,8 @@
 import time
+from contextlib import suppress
 
 import numpy as np
+import psutil
 import pytest
 
 from ofdma import Scenario, simulate
@@ -18,6 +20,33 @@ def wait_for():
         return value
 
     return wait_for
+
+
+@pytest.fixture
+def family_of():
+    def descendants(process):
+        with suppress(psutil.Error):
+            return set(psutil.Process(process.pid).children(recursive=True))
+        return set()
+
+    return descendants
+
+
+@pytest.fixture
+def survivors():
+    """Gives those of some processes that have not ended within half a minute."""
+
+    def alive(process):
+        with suppress(psutil.NoSuchProcess):
+            return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
+
+    def left_of(family):
+        deadline = time.monotonic() + 30
+        while (left := list(filter(alive, family))) and time.monotonic() < deadline:
+            time.sleep(0.1)
+        return left
+
+    return left_of
 
 
 @pytest.fixture

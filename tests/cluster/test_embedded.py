@@ -1,7 +1,6 @@
 """The command with the Ray that it starts itself."""
 
 import os
-import signal
 import socket
 import time
 from contextlib import suppress
@@ -40,34 +39,8 @@ with open(os.environ["GUARD_LOG"], "a") as log:
 """
 
 
-# The first shard is written at once, and the next only when the launch stops.
-EAGER = """
-import sys
-if sys.orig_argv[1].endswith("ofdma-sweep"):
-    from analysis.store.writer import Writer
-    Writer.flush_if_due = lambda self: any(self.folder.path.glob("shards/*.nc")) or self.flush()
-"""
-
-
-def family_of(process):
-    with suppress(psutil.Error):
-        return set(psutil.Process(process.pid).children(recursive=True))
-    return set()
-
-
-def survivors(family):
-    def alive(process):
-        with suppress(psutil.NoSuchProcess):
-            return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
-
-    deadline = time.monotonic() + 30
-    while (left := list(filter(alive, family))) and time.monotonic() < deadline:
-        time.sleep(0.1)
-    return left
-
-
 def test_launch_cluster_as_typed_stays_on_loopback_and_leaves_nothing_behind(
-    tmp_path, start, assert_simulated
+    tmp_path, start, assert_simulated, family_of, survivors
 ):
     home, work, scratch = tmp_path / "home", tmp_path / "work", tmp_path / ("long" * 12)
     for folder in (home, work, scratch):
@@ -108,34 +81,6 @@ def test_launch_cluster_as_typed_stays_on_loopback_and_leaves_nothing_behind(
     assert survivors(family) == []
     assert list(home.iterdir()) == []
     assert_simulated(open_results(work / "results/quickstart"))
-
-
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
-def test_a_stopped_launch_keeps_its_work_and_the_next_completes_it(
-    tmp_path, start, wait_for, cli, number, slow_spec, assert_undisturbed
-):
-    out = tmp_path / "out"
-    (tmp_path / "sitecustomize.py").write_text(EAGER)
-    words, env = ["--out", out, "--drops", "1e9"], {"PYTHONPATH": str(tmp_path)}
-    process = start("launch", slow_spec, *words, env=env, start_new_session=True)
-    wait_for(lambda: list(out.glob("shards/*.nc")), process)
-    assert "running" in cli("status", out).stdout
-    saved = open_results(out)["drops_done"].item()
-    time.sleep(3)
-    family = family_of(process)
-    if number == signal.SIGINT:
-        os.killpg(process.pid, number)  # as a terminal does
-    else:
-        process.send_signal(number)
-    process.wait()
-    assert survivors(family) == []
-    stored = open_results(out)
-    if number != signal.SIGKILL:
-        assert process.returncode == 130
-        assert "Launch the same again" in process.communicate()[1]
-        assert stored["drops_done"].item() > saved
-    drops = stored.sizes["drop"] + 10
-    assert_undisturbed(launch(slow_spec, out, drops=drops), drops)
 
 
 @pytest.mark.parametrize("listening", [False, True])
@@ -180,15 +125,6 @@ def test_a_launch_plans_for_the_cpus_that_it_may_use(monkeypatch):
         with session.session(join=False, address=None, cpus=None, notice=print):
             pass
     assert planned == [1, 1, 2]
-
-
-def test_a_batch_that_always_kills_its_worker_stops_the_sweep_by_name(tmp_path, cli):
-    (tmp_path / "own.py").write_text("import os\ndef crash(*_):\n    os._exit(1)\n")
-    (tmp_path / "s.yaml").write_text("drops: 2\nparameters: {allocator: [rg, 'own:crash']}")
-    result = cli("launch", tmp_path / "s.yaml", "--out", tmp_path / "out")
-    assert result.exit_code == 1
-    assert "drops 0 to 1 of allocator=own:crash failed 3 times" in result.stderr
-    assert open_results(tmp_path / "out")["drops_done"].values.tolist() == [2, 0]
 
 
 @pytest.mark.parametrize("closed", ["by its reader", "from the start"])

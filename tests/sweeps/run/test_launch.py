@@ -38,8 +38,10 @@ def drops_run(capsys):
     [("fused", 1, 3), ("fused", 2, 1000), ("cells", 2, 1000), ("cells", 1, 100)],
 )
 def test_every_engine_worker_count_and_batch_size_gives_the_bits_of_simulate(
-    engine, workers, first_cost, tmp_path, monkeypatch, assert_simulated
+    engine, workers, first_cost, tmp_path, monkeypatch, assert_simulated, request
 ):
+    if workers == 1:
+        request.getfixturevalue("small_teams")
     monkeypatch.setitem(batches._FIRST_COST, engine, first_cost)
     spec = {
         "seed": 11,
