@@ -118,7 +118,7 @@
     const offScale = scale.value === "log" ? marks.filter(({ mean }) => mean !== null && mean <= 0).length : 0;
     byId("remark").textContent = !marks.length
       ? "No point has these values, or none is left beside the baseline."
-      : `${baseline.value ? "Paired differences" : "Means"} ± half the 95% interval.` +
+      : `${baseline.value ? "Paired differences" : "Estimates"} ± half the 95% interval.` +
         (missing ? ` ${missing} of the ${marks.length} points have no value.` : "") +
         (offScale ? ` ${offScale} of the ${marks.length} points are zero or less, which a log scale cannot show.` : "") +
         (cut ? ` Only the first ${panels.length} panels and ${curves.length} curves are drawn.` : "");
