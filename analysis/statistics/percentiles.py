@@ -60,9 +60,8 @@ class Estimate(NamedTuple):
     pairing_gain: float = math.nan
 
 
-def estimate(sample: Sample, q: float, confidence: float) -> Estimate:
+def estimate(sample: Sample, q: float, confidence: float, *, is_pair: bool) -> Estimate:
     """The quantile of a sample's one array, or the difference between those of its two."""
-    is_pair = len(next(iter(sample.blocks()))) == 2
     if is_pair:
         sample = _on_common_drops(sample)
     values = [quantiles_of(sample, np.array([q]), k).item() for k in range(1 + is_pair)]

@@ -42,8 +42,8 @@ def _moments(dataset: xr.Dataset, names: list[str]) -> list[Moments]:
     return moments
 
 
-def _places(dataset: xr.Dataset) -> int:
-    return math.prod(dataset.sizes[dim] for dim in point_dims(dataset))
+def _places(data: xr.Dataset | xr.DataArray) -> int:
+    return math.prod(data.sizes[dim] for dim in point_dims(data))
 
 
 def _names(
@@ -86,16 +86,16 @@ def _add_percentile(
 ) -> Array:
     """Its columns, from one array or a pair. Returns the drops by flat position of the point."""
     require_free(swept_columns(table), [f"{name}_{statistic}" for statistic in STATISTICS])
-    places = math.prod(arrays[0].sizes[dim] for dim in point_dims(arrays[0]))
-    estimates = [Estimate()] * places
+    is_pair = len(arrays) == 2
+    estimates = [Estimate()] * _places(arrays[0])
     for sample in samples(*arrays):
         if sample.point in table.index:
-            estimates[sample.point] = percentiles.estimate(sample, of.q, level)
+            estimates[sample.point] = percentiles.estimate(sample, of.q, level, is_pair=is_pair)
     found = pd.DataFrame(estimates)
-    table[name if len(arrays) == 1 else f"{name}_diff"] = found["value"]
+    table[f"{name}_diff" if is_pair else name] = found["value"]
     for statistic in ("se", "low", "high"):
         table[f"{name}_{statistic}"] = found[statistic]
-    if len(arrays) == 2:
+    if is_pair:
         table[f"{name}_pairing_gain"] = found["pairing_gain"]
     table["drops"] = np.maximum(table["drops"], found["drops"].loc[table.index])
     return np.asarray(found["drops"])

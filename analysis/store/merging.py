@@ -125,7 +125,9 @@ def _copy_launches(source: Folder, everything: list[Folder], writer: Writer) -> 
 def _copy_code(source: Folder, writer: Writer) -> None:
     code = source.path / CODE
     for path in filter(Path.is_file, code.rglob("*")):
-        writer.add_code({path.relative_to(code): path.read_bytes()})
+        name = path.relative_to(code)
+        if not (writer.folder.path / CODE / name).exists():  # a model's data can be large
+            writer.add_code({name: path.read_bytes()})
 
 
 def _goal(point: str, folders: list[Folder]) -> int:
