@@ -44,6 +44,11 @@ def _kept_gains_bytes(scenario: Scenario) -> int:
     return per_link
 
 
+def runs_centrally(scenario: Scenario, centralized: Collection[str]) -> bool:
+    """Whether its allocator, or its scheme as one of these, needs all cells in one place."""
+    return scenario.central or scenario.power in centralized
+
+
 class Job(NamedTuple):
     """Some drops of scenarios that have the same channel.
 
@@ -54,6 +59,10 @@ class Job(NamedTuple):
     scenarios: tuple[Scenario, ...]
     drops: range
     gain: Gains | None = None  # [drop, cell, user, source, prb]
+
+    @property
+    def lacks_gains(self) -> bool:
+        return self.gain is None and self.scenarios[0].has_own_channel
 
     def sliced(self, size: int) -> Iterator["Job"]:
         """Jobs of at most `size` drops each."""
@@ -85,18 +94,18 @@ class Batch:
     def is_central(self) -> bool:
         """Whether an algorithm needs all cells in one place."""
         scenarios = (scenario for job in self.jobs for scenario in job.scenarios)
-        return any(one.central or one.power in self.centralized for one in scenarios)
+        return any(runs_centrally(one, self.centralized) for one in scenarios)
 
     @property
     def lacks_gains(self) -> bool:
         """Whether an own channel model has yet to draw some."""
-        return any(job.gain is None and job.scenarios[0].has_own_channel for job in self.jobs)
+        return any(job.lacks_gains for job in self.jobs)
 
     def with_gains(self) -> Self:
         """With the gains of own channel models, which are drawn once for all stations."""
         jobs = []
         for job in self.jobs:
-            if job.gain is None and job.scenarios[0].has_own_channel:
+            if job.lacks_gains:
                 gain = channel_model.draw(job.scenarios[0], self.own, self.seed, job.drops)
                 jobs.append(job._replace(gain=gain))
             else:

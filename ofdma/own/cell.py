@@ -13,7 +13,7 @@ from ofdma.numerics.compiled import kernel
 from ofdma.own.generators import Generators
 from ofdma.own.seeding import generator
 from ofdma.radio.link_curves import on_curve
-from ofdma.radio.rates import interference, relative_noise
+from ofdma.radio.rates import interference, planned_kbps, relative_noise
 from ofdma.scenario import Scenario
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -250,8 +250,7 @@ class Cell:
 
     def rate_kbps(self, sinr: ArrayLike) -> Floats:
         """What a PRB is planned to carry at a linear SINR, by `link` and `sinr_margin_db`."""
-        scenario = self._data.scenario
-        return scenario.prb_khz * on_curve(scenario.link, np.divide(sinr, scenario.margin))
+        return planned_kbps(self._data.scenario, sinr)
 
     def sinr_for(self, rate_kbps: ArrayLike) -> Floats:
         """The inverse of `rate_kbps`: the least SINR for a rate, infinite if none will do."""

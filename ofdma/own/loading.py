@@ -8,7 +8,7 @@ from ofdma.own import seeding
 from ofdma.own.options import CENTRALIZED, is_marked
 from ofdma.scenario import Scenario
 from ofdma.scenario.function_names import Function, Named, Source
-from ofdma.scenario.rules import require_perfect_backhaul
+from ofdma.scenario.rules import check_centralized
 
 
 @contextmanager
@@ -32,7 +32,7 @@ def centralized_among(scenario: Scenario, sources: Mapping[str, Source]) -> list
     with loaded(scenario.power, sources) as function:
         if not is_marked(function, CENTRALIZED):
             return []
-    require_perfect_backhaul(scenario, f"{scenario.power} is centralized, and")
+    check_centralized(scenario)
     return [scenario.power]
 
 

@@ -12,8 +12,7 @@ from ofdma.own.cell import Function
 from ofdma.own.generators import Generators
 from ofdma.own.options import CENTRALIZED
 from ofdma.own.seeding import generator
-from ofdma.radio.link_curves import on_curve
-from ofdma.radio.rates import all_sinrs
+from ofdma.radio.rates import all_sinrs, planned_kbps
 from ofdma.scenario import Scenario
 
 _CENTRE = 2**32 + 1
@@ -89,5 +88,4 @@ class Network:
 
     def rate_kbps(self, sinr: ArrayLike) -> Floats:
         """What a PRB is planned to carry at a linear SINR, by `link` and `sinr_margin_db`."""
-        scenario = self._scenario
-        return scenario.prb_khz * on_curve(scenario.link, np.divide(sinr, scenario.margin))
+        return planned_kbps(self._scenario, sinr)

@@ -46,9 +46,8 @@ def _thirds(scenario: Scenario, seed: int, drops: range) -> Ints:
     """[cell] or [drop, cell]: which third of the band is a cell's own."""
     if not scenario.has_sites or (scenario.sectors == 3 and not scenario.sites):
         return np.arange(scenario.cells) % 3
-    if not (
-        scenario.sites or scenario.is_poisson
-    ):  # a step to any neighbour goes 1 or 2 half distances east or west
+    if not (scenario.sites or scenario.is_poisson):
+        # A step to any neighbour goes 1 or 2 half distances east or west.
         return np.asarray(np.round(2 * unit_sites(scenario.rings)[:, 0]).astype(np.int64) % 3)
     site_of = cell_sites(scenario)
     thirds = _kept_apart(site_distances_m(scenario, seed, drops))[:, site_of]

@@ -4,13 +4,14 @@ Kernels count power in units of the uniform power, so 1 is a PRB's even share of
 """
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ofdma.numerics.arrays import LANES, Floats, Gains, empty
 from ofdma.numerics.compiled import kernel, step
 from ofdma.numerics.elementary import OCTAVES_PER_DB, log2
 from ofdma.numerics.streams import RATE_CLASS, fill_uniform
 from ofdma.numerics.vectors import Vector, load_part, splat, store_part
-from ofdma.radio.link_curves import CURVES, SHANNON, efficiency
+from ofdma.radio.link_curves import CURVES, SHANNON, efficiency, on_curve
 from ofdma.scenario import Scenario, parameter_tables
 
 NO_NOISE = 1e-200
@@ -98,6 +99,11 @@ def rates_kbps(scenario: Scenario, gain: Gains, cells: range, heard: Floats | No
     radio = (relative_noise(scenario), CURVES.index(scenario.link), scenario.prb_khz)
     _fill_rates(gain, power, cells.start, *radio, out)
     return out
+
+
+def planned_kbps(scenario: Scenario, sinr: ArrayLike) -> Floats:
+    """What an own scheme may expect of a PRB at a linear SINR, once the margin is taken off."""
+    return scenario.prb_khz * on_curve(scenario.link, np.divide(sinr, scenario.margin))
 
 
 def all_sinrs(gain: Floats, power_w: Floats, noise_w: float) -> Floats:

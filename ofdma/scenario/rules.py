@@ -155,6 +155,11 @@ def require_perfect_backhaul(scenario: AllTopics, algorithm: str) -> None:
         )
 
 
+def check_centralized(scenario: AllTopics) -> None:
+    """The rules for a centralized scheme. Only its function tells that it is one."""
+    require_perfect_backhaul(scenario, f"{scenario.power} is centralized, and")
+
+
 def _check_algorithms(scenario: AllTopics) -> None:
     allocator = scenario.allocator
     if scenario.sets_own_powers and (scenario.power != "dpra" or scenario.ipp_rounds > 1):

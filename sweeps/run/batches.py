@@ -10,7 +10,7 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 from analysis.store.encoder import Encoder
-from ofdma.network.batch import Batch, held_bytes
+from ofdma.network.batch import Batch, held_bytes, runs_centrally
 from ofdma.scenario import Scenario, allocation_key, channel_key, limits
 from ofdma.scenario.algorithms import ALLOCATORS
 from sweeps.run.queues import PlannedJob, PointGroup, Queue
@@ -167,8 +167,8 @@ class Batcher:
         self._budgets[done.kind] = min(max(ideal, least), most)
 
     def _kind(self, scenario: Scenario) -> Kind:
-        central = scenario.central or scenario.power in self._study.maker.centralized
-        central = central and self._engine == "cells"
+        centralized = self._study.maker.centralized
+        central = self._engine == "cells" and runs_centrally(scenario, centralized)
         compiled = scenario.allocator in ALLOCATORS and ALLOCATORS[scenario.allocator].compiled
         if compiled and not (scenario.own_functions or self._study.spec.metrics):
             return Kind(scenario.cells, scenario.prbs, central, interpreted=())

@@ -17,7 +17,7 @@ from ofdma.own.roles import ROLE_OF_PARAMETER
 from ofdma.radio import external_gains
 from ofdma.scenario import DEFAULTS, Scenario, UndefinedCombinationError
 from ofdma.scenario.applicability import hints, notes, parameters_of_algorithms
-from ofdma.scenario.rules import require_perfect_backhaul
+from ofdma.scenario.rules import check_centralized
 from ofdma.scenario.site_table.table import restored
 from sweeps.errors import SpecError
 from sweeps.spec.keys import Spec
@@ -44,7 +44,7 @@ class PointMaker:
     def scenario(self, values: dict[str, Any], where: str) -> Scenario:
         scenario = scenario_of(values, where, self._shape, self._shapes)
         if scenario.power in self.centralized:
-            require_perfect_backhaul(scenario, f"{scenario.power} is centralized, and")
+            check_centralized(scenario)
         return scenario
 
     def expand(self, spec: Spec, options: StudyOptions) -> tuple[dict[str, Scenario], Counter[str]]:
