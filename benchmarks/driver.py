@@ -20,7 +20,7 @@ from analysis.store import shards
 from benchmarks.timing import row, seconds
 from cluster.engines import fused, pool
 from cluster.engines.outcome import Outcome
-from cluster.engines.slots import Slot
+from cluster.engines.seats import Seat
 from sweeps import launch
 from sweeps.run import batches
 from sweeps.run.progress import Progress
@@ -54,7 +54,7 @@ def _measure(stand_in: Any, drop_s: float, name: str) -> None:
     marks: list[tuple[float, float, int]] = []
     first_wave = [4 * _CORES]  # by then the batches have grown to their full size
 
-    def advance(_: Progress, drops: int) -> None:
+    def advance(_: Progress, drops: int, under_way: float = 0.0) -> None:
         first_wave[0] -= bool(drops)
         if first_wave[0] <= 0 and not (marks and marks[-1][0] > marks[0][0] + _WINDOW_S):
             marks.append((time.monotonic(), time.process_time(), drops))
@@ -66,8 +66,8 @@ def _measure(stand_in: Any, drop_s: float, name: str) -> None:
         mock.patch.object(fused, "_task", stand_in),
         mock.patch.object(
             pool,
-            "slots",
-            lambda cpus, *_: [Slot((n,), k) for n in cpus for k in range(_CORES)],
+            "seats",
+            lambda cpus, *_: [Seat((n,), k) for n in cpus for k in range(_CORES)],
         ),
         mock.patch.object(Progress, "advance", advance),
         suppress(KeyboardInterrupt),

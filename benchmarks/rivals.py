@@ -15,9 +15,8 @@ DEFAULT = ofdma.Scenario()
 
 
 def _rates(number: int) -> Floats:
-    return DEFAULT.prb_khz * np.log2(
-        1 + ofdma.run_drop(ofdma.Scenario(power="uniform"), drop=number).sinr
-    )
+    drop: ofdma.Drop = ofdma.run_drop(ofdma.Scenario(power="uniform"), drop=number)
+    return DEFAULT.prb_khz * np.log2(1 + drop.sinr)
 
 
 def _networkx(rates: Floats) -> None:

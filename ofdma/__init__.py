@@ -12,14 +12,18 @@ if TYPE_CHECKING:
     from ofdma.allocation import allocate
     from ofdma.allocators.mwdg.graph import approximation_bound, conflict_graph, mwdg_on_graph
     from ofdma.drop import Drop, run_drop, solve
+    from ofdma.episode import Episode
     from ofdma.own.cell import Cell, batched
+    from ofdma.own.cell_in_slot import CellInSlot
     from ofdma.own.network import Network, centralized
     from ofdma.scenario import Scenario
     from ofdma.simulation import simulate
 
 __all__ = [
     "Cell",
+    "CellInSlot",
     "Drop",
+    "Episode",
     "Network",
     "Scenario",
     "allocate",
@@ -38,6 +42,8 @@ _MODULES = {
     "drop": ["Drop", "run_drop", "solve"],
     "allocators.mwdg.graph": ["approximation_bound", "conflict_graph", "mwdg_on_graph"],
     "own.cell": ["Cell", "batched"],
+    "episode": ["Episode"],
+    "own.cell_in_slot": ["CellInSlot"],
     "own.network": ["Network", "centralized"],
     "scenario": ["Scenario"],
     "simulation": ["simulate"],

@@ -1,4 +1,4 @@
-"""What `simulate`, `run_drop` and `solve` check before they start. A launch checks its spec."""
+"""What `simulate`, `run_drop` and `solve` check before and after. A launch has its own checks."""
 
 import warnings
 from collections.abc import Mapping
@@ -11,6 +11,7 @@ from ofdma.own.roles import METRIC, ROLE_OF_PARAMETER
 from ofdma.scenario import Scenario
 from ofdma.scenario.algorithms import canonical_name
 from ofdma.scenario.applicability import notes
+from ofdma.slots.results import growth_warning
 from ofdma.variables import TAKEN_NAMES
 
 
@@ -25,6 +26,11 @@ def checked(scenario: Scenario, metrics: Mapping[str, Any] | None) -> dict[str, 
     for note in notes(scenario):
         warnings.warn(note.removeprefix("Warning: "), stacklevel=3)
     return functions
+
+
+def warn_of_growth(scenario: Scenario, results: Mapping[str, Any]) -> None:
+    if scenario.has_queues and (warning := growth_warning(results)):
+        warnings.warn(warning, stacklevel=3)
 
 
 def _check_options(scenario: Scenario, metric_functions: list[str]) -> None:

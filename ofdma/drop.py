@@ -12,7 +12,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ofdma.checks import checked
+from ofdma import episode
+from ofdma.checks import checked, warn_of_growth
 from ofdma.network.base_station import BaseStations
 from ofdma.network.batch import Batch, Job
 from ofdma.network.hub import Hub
@@ -75,15 +76,15 @@ class Drop:
 
     def _repr_png_(self) -> bytes:
         """A notebook shows the picture of `ofdma-sweep inspect`."""
-        from sweeps.replay.figure import as_png  # the one import upward; see pyproject.toml
+        from sweeps.replay.figure import as_png  # an import upward; see pyproject.toml
 
         return as_png(self)
 
 
 def run_drop(
     scenario: Scenario, seed: int = 1, drop: int = 0, *, metrics: Mapping[str, Any] | None = None
-) -> Drop:
-    """One drop of a sweep, in full detail.
+) -> Any:
+    """One drop of a sweep, in full detail: a `Drop`, or an `Episode` if the scenario has `slots`.
 
     Parameters
     ----------
@@ -101,7 +102,9 @@ def run_drop(
     0.0
     """
     scenario = Shapes({}, limits.check_whole("seed", seed, 0, limits.MAX_SEED)).fit(scenario)
-    return replay(scenario, seed, drop, metrics=checked(scenario, metrics))
+    found = replay(scenario, seed, drop, metrics=checked(scenario, metrics))
+    warn_of_growth(scenario, found.metrics)
+    return found
 
 
 def solve(
@@ -111,8 +114,8 @@ def solve(
     seed: int = 1,
     drop: int = 0,
     metrics: Mapping[str, Any] | None = None,
-) -> Drop:
-    """One drop on gains of your own.
+) -> Any:
+    """One drop on gains of your own: a `Drop`, or an `Episode` if the scenario has `slots`.
 
     Parameters
     ----------
@@ -133,7 +136,9 @@ def solve(
     [[1, 0]]
     """
     scenario, table = fit_drop(scenario, gain)
-    return replay(scenario, seed, drop, table, metrics=checked(scenario, metrics))
+    found = replay(scenario, seed, drop, table, metrics=checked(scenario, metrics))
+    warn_of_growth(scenario, found.metrics)
+    return found
 
 
 def replay(
@@ -143,8 +148,8 @@ def replay(
     gain: Floats | None = None,
     own: Mapping[str, Source] | None = None,
     metrics: Mapping[str, str] | None = None,
-) -> Drop:
-    """Run the protocol on one drop, and watch it round by round."""
+) -> Drop | episode.Episode:
+    """Run the protocol on one drop, and watch it."""
     seed = limits.check_whole("seed", seed, 0, limits.MAX_SEED)
     drop = limits.check_whole("drop", drop, 0, limits.MAX_DROPS - 1)
     drops, cells = range(drop, drop + 1), range(scenario.cells)
@@ -154,6 +159,21 @@ def replay(
     job = Job((scenario,), drops, None if gain is None else (gain * scale)[None].astype(np.float32))
     central = centralized_among(scenario, own)
     batch = Batch((job,), seed, len(cells), own=own, details=True, centralized=central)
+    found: Drop | episode.Episode
+    found = episode.run(batch) if scenario.is_episode else _run_snapshot(batch, gain)
+    extra = {}
+    for name, function_name in (metrics or {}).items():
+        with caller_of(function_name, METRIC, batch.own, scenario.options, seed) as caller:
+            extra[name] = measure(caller, deepcopy(found), drop)
+    found.metrics.update(extra)
+    return found
+
+
+def _run_snapshot(batch: Batch, gain: Floats | None) -> Drop:
+    """A batch of one drop. `gain` is the job's, as the caller gave it."""
+    job, seed, cells = batch.jobs[0], batch.seed, range(batch.cells)
+    scenario, drops = job.scenarios[0], job.drops
+    scale = np.array(scenario.power_scale)[:, None]
     stations = BaseStations(batch, cells)
     links = stations.links
     history: list[tuple[float, float]] = []  # the load and the power after each step
@@ -170,15 +190,8 @@ def replay(
     row = {name: values[0] for name, values in Hub(batch, watched).run()[0][0].items()}
     drawn = Channel(scenario, seed, cells, 1).of(drops, job.gain)
     load, power = np.transpose(history) / len(cells)
-    found = Drop(
-        **_fields(scenario, seed, drop, drawn, gain, row), round_load_prbs=load, round_power_w=power
-    )
-    extra = {}
-    for name, function_name in (metrics or {}).items():
-        with caller_of(function_name, METRIC, batch.own, scenario.options, seed) as caller:
-            extra[name] = measure(caller, deepcopy(found), drop)
-    found.metrics.update(extra)
-    return found
+    fields = _fields(scenario, seed, drops[0], drawn, gain, row)
+    return Drop(**fields, round_load_prbs=load, round_power_w=power)
 
 
 def assembled(
@@ -251,6 +264,6 @@ def _fields(
         "usable": np.sort(rate)[..., -scenario.max_prbs :].sum(axis=-1) >= target,
         "position_m": position_m,
         "site_m": site_m,
-        "metrics": {name: row[name].item() for name in recorded("drop", scenario.traffic)},
+        "metrics": {name: row[name].item() for name in recorded("drop", *scenario.kinds)},
         "known_gain": known if scenario.is_stale else None,
     }

@@ -17,5 +17,9 @@ class SchemeError(OwnCodeError):
     """An own power scheme gave no valid answer."""
 
 
+class SchedulerError(OwnCodeError):
+    """An own scheduler gave no valid answer."""
+
+
 class ChannelModelError(OwnCodeError):
     """An own channel model gave no valid gains."""

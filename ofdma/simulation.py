@@ -6,11 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from ofdma.checks import checked
+from ofdma.checks import checked, warn_of_growth
 from ofdma.errors import OwnCodeError
-from ofdma.network.base_station import BaseStations
+from ofdma.network import running
 from ofdma.network.batch import Batch, Job
-from ofdma.network.hub import Hub, direct
+from ofdma.network.episodes.hub import Progress
+from ofdma.network.hub import direct
 from ofdma.network.metrics import Metrics
 from ofdma.network.shared_board import ALONE
 from ofdma.observer import add_own_metrics
@@ -67,15 +68,17 @@ def simulate(
         details=bool(own),
         centralized=centralized_among(scenario, {}),
     )
-    return run_fused(batch)[0][0]
+    results = run_fused(batch)[0][0]
+    warn_of_growth(scenario, results)
+    return results
 
 
-def run_fused(batch: Batch) -> list[list[Metrics]]:
+def run_fused(batch: Batch, progress: Progress | None = None) -> list[list[Metrics]]:
     """The results of a batch, by job and scenario."""
     _let_freed_memory_be_reused()
     found: list[list[list[Metrics]]] = [[[] for _ in job.scenarios] for job in batch.jobs]
     for small, numbers in batch.split_for_cache():
-        for number, by_scenario in zip(numbers, _run(small), strict=True):
+        for number, by_scenario in zip(numbers, _run(small, progress), strict=True):
             for so_far, metrics in zip(found[number], by_scenario, strict=True):
                 so_far.append(metrics)
     return [[_end_to_end(stretches) for stretches in of_job] for of_job in found]
@@ -90,12 +93,12 @@ def _let_freed_memory_be_reused() -> None:
     np.empty(31 * 2**20, np.uint8)
 
 
-def _run(batch: Batch) -> list[list[Metrics]]:
+def _run(batch: Batch, progress: Progress | None) -> list[list[Metrics]]:
     if batch.lacks_gains:
         batch = batch.with_gains()
-    with closing(BaseStations(batch, range(batch.cells))) as stations:
+    with closing(running.stations_for(batch, range(batch.cells))) as stations:
         stations.share(ALONE)
-        results = Hub(batch, direct(stations)).run()
+        results = running.run_hub(batch, direct(stations), progress)
     del stations  # so that what follows gets the same memory
     return add_own_metrics(batch, results)
 

@@ -32,6 +32,11 @@ def variable(dataset: xr.Dataset, name: str) -> xr.DataArray:
     if name not in dataset.data_vars:
         if name.startswith("user_rate_kbps") and "user_rate_kbps" not in dataset:
             raise ResultsError("these results have no user rates. Launch with `record: user`")
+        if name == "dropped_users" and "bler" in dataset:
+            raise ResultsError(
+                "episodes have no dropped users and no outage. With deadline_slots they have "
+                "satisfied_users"
+            )
         if name == "dropped_users" and "jain_fairness" in dataset:
             raise ResultsError("full buffers have no targets, so no dropped users and no outage")
         raise ResultsError(f"there is no variable `{name}`; {suggestion(name, map(str, dataset))}")

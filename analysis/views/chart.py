@@ -108,7 +108,7 @@ def _roles(table: pd.DataFrame, request: Request, variables: list[str]) -> Roles
         along = candidates[0] if candidates else None
     free = [name for name in free if name != along]
     by, panels = list(request.by), list(request.panels)
-    for name in sorted(free, key=lambda name: name not in ("allocator", "power")):
+    for name in sorted(free, key=lambda name: name not in ("scheduler", "allocator", "power")):
         fits_in = len(by) < 2 and len(groups(table, [*by, name])) <= _COLOURS
         if not by or request.panels or (fits_in and name != "association"):
             by.append(name)

@@ -20,7 +20,7 @@
 
   const varying = names.filter((name) => data.axes[name].labels.length > 1);
   const few = varying.slice(1).filter((name) => data.axes[name].labels.length <= 12);
-  const hue = few.find((name) => name === "allocator") ?? few[0] ?? "";
+  const hue = ["scheduler", "allocator"].find((name) => few.includes(name)) ?? few[0] ?? "";
   const baselineNames = data.baselines.map((one) => `${one.axis}=${one.value}`);
   const metric = menu("metric", "metric", Object.keys(data.values));
   const roles = [

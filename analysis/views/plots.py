@@ -36,7 +36,7 @@ def plot_curves(dataset: xr.Dataset, metric: str | None = None, x: str | None = 
         From `open_results`, or a selection of one.
     metric : str
         A variable's name, or a percentile's such as user_rate_kbps_p5. By default it is
-        `dropped_users`, or under full buffers `sum_rate_kbps`.
+        the first of the summary, such as `dropped_users`.
     x : str
         A swept parameter; by default the number with the most values. The others pick curves and
         panels.
@@ -68,7 +68,7 @@ def plot_comparison(
         As for `compare`.
     metric : str
         A variable's name, or a percentile's such as user_rate_kbps_p5. By default it is
-        `dropped_users`, or under full buffers `sum_rate_kbps`.
+        the first of the summary, such as `dropped_users`.
     x : str
         A swept parameter; by default the number with the most values. The others pick curves and
         panels.
@@ -228,6 +228,7 @@ def _grid(panels: int, title_lines: int) -> tuple[Figure, list[Axes], int]:
 
 def _hue(table: pd.DataFrame, names: list[str]) -> str | None:
     """The parameter that picks the colours."""
-    if "allocator" in names:
-        return "allocator"
+    for name in ("scheduler", "allocator"):
+        if name in names:
+            return name
     return max(names, key=lambda name: table[name].nunique(), default=None)

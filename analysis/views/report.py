@@ -30,7 +30,15 @@ from analysis.store.outputs import outputs_in
 from analysis.views import plots, style
 from analysis.views.curves import numeric_axes
 from analysis.views.explorer import explorer
-from analysis.views.text_tables import describe, headline, key_to, label, lead, readable
+from analysis.views.text_tables import (
+    describe,
+    growth_warning,
+    headline,
+    key_to,
+    label,
+    lead,
+    readable,
+)
 from analysis.wording import without_absolute_paths
 
 _MOST_ROWS = 300
@@ -107,7 +115,7 @@ def _page(dataset: xr.Dataset, folder: Path) -> str:
 
 
 def _metrics(dataset: xr.Dataset) -> list[str]:
-    """All that are summarised by default. Under full buffers, those of the headline go first."""
+    """All that are summarised by default. Unless rates are fixed, the headline's go first."""
     names = default_metrics(dataset)
     if lead(dataset) == "dropped_users":
         return names
@@ -147,6 +155,8 @@ def _completeness(dataset: xr.Dataset, summary: pd.DataFrame) -> str:
     if short.any():
         rows = summary[[*swept_columns(summary), "drops"]].assign(drops_wanted=wanted)
         html += _table(rows[short].map(label))
+    if warning := growth_warning(dataset):
+        html += _paragraph(warning)
     return html
 
 
@@ -177,10 +187,10 @@ def _distributions(dataset: xr.Dataset, folder: Path) -> str:
 
 
 def _baseline(dataset: xr.Dataset) -> dict[str, Any]:
-    """MWDG if it was run; otherwise the first value of the axis with the fewest."""
+    """The first scheduler, or MWDG; otherwise the first value of the axis with the fewest."""
     table = point_table(dataset)
     names = [name for name in table.columns if table[name].nunique() > 1]
-    names.sort(key=lambda name: (name != "allocator", table[name].nunique()))
+    names.sort(key=lambda name: (name != "scheduler", name != "allocator", table[name].nunique()))
     if not names:
         return {}
     values = table[names[0]].tolist()

@@ -21,6 +21,7 @@ from analysis.statistics.summary import (
     drops_of,
     metrics_in,
     own_metrics,
+    summarize,
     swept_columns,
 )
 from analysis.views import latex
@@ -32,6 +33,10 @@ _OF_FIXED_RATES = ["dropped_users", "prbs_per_user", "load_prbs", "tx_power_w"]
 def headline(dataset: xr.Dataset, count: int = 4) -> list[str]:
     """The metrics shown by default. A study's own follow those that its traffic is judged by."""
     traffics, own = _traffics(dataset), own_metrics(dataset)
+    of_episodes = _of_episodes(dataset)
+    if of_episodes:
+        shown = of_episodes if count > 2 else of_episodes[:2]
+        return list(dict.fromkeys([*shown[:2], *own, *shown[2:]]))
     if "full-buffer" not in traffics:
         return [_OF_FIXED_RATES[0], *own, *_OF_FIXED_RATES[1:count]]
     has_user_rates = "user_rate_kbps" in dataset and "user_rate_kbps" not in own
@@ -43,6 +48,23 @@ def headline(dataset: xr.Dataset, count: int = 4) -> list[str]:
     return names if count > 2 else names[: 3 + len(own)]
 
 
+def _of_episodes(dataset: xr.Dataset) -> list[str]:
+    """What a study with slots is judged by, the most telling first. Any other study has none."""
+    built_in = set(map(str, dataset)) - set(own_metrics(dataset))
+    if not {"bler", "utilisation"} & built_in:
+        return []
+    if "satisfied_users" in built_in:
+        names = ["satisfied_users", "tx_power_w", "packet_loss", "delay_ms", "sum_rate_kbps"]
+    elif "perceived_rate_kbps" in built_in:
+        names = ["perceived_rate_kbps", "delay_ms", "sum_rate_kbps", "utilisation", "tx_power_w"]
+    elif "delay_ms" in built_in:
+        names = ["delay_ms", "sum_rate_kbps", "utilisation", "tx_power_w"]
+    else:
+        edge = "user_rate_kbps_p5" if "user_rate_kbps" in built_in else "edge_rate_kbps"
+        names = ["sum_rate_kbps", edge, "jain_fairness", "bler", "tx_power_w"]
+    return [name for name in [*names, "dropped_users"] if is_metric(dataset, name)]
+
+
 def _traffics(dataset: xr.Dataset) -> set[str]:
     """An own option may be called `traffic`, but only full buffers have these variables."""
     if "traffic" in dataset.coords and {"spectral_efficiency", "jain_fairness"} & set(dataset):
@@ -52,7 +74,11 @@ def _traffics(dataset: xr.Dataset) -> set[str]:
 
 def lead(dataset: xr.Dataset, *, pooled: bool = False) -> str:
     """The variable of a figure for which none is named. `pooled` is for a CDF or a quantile."""
-    if "full-buffer" not in _traffics(dataset):
+    of_episodes = _of_episodes(dataset)
+    if of_episodes and of_episodes[0] != "sum_rate_kbps":
+        of_users = f"user_{of_episodes[0]}"
+        return of_users if pooled and of_users in dataset else of_episodes[0]
+    if not of_episodes and "full-buffer" not in _traffics(dataset):
         return "dropped_users"
     return "user_rate_kbps" if pooled and "user_rate_kbps" in dataset else "sum_rate_kbps"
 
@@ -126,6 +152,27 @@ def key_to(table: pd.DataFrame) -> str:
             "together, see user_rate_kbps_p5 under `record: user`."
         )
     return text
+
+
+def growth_warning(dataset: xr.Dataset) -> str:
+    """A sentence on the points whose queues were still growing at the end, if there are any."""
+    if "growing_queues" not in dataset or "growing_queues" in own_metrics(dataset):
+        return ""
+    table = summarize(dataset, "growing_queues")
+    growing = table[table["growing_queues_mean"] > 0]
+    if growing.empty:
+        return ""
+    worst = growing.sort_values("growing_queues_mean").to_dict("records")[-1]
+    share = f"{100 * worst['growing_queues_mean']:.2g}% of the users"
+    where = describe({name: worst[name] for name in swept_columns(table)})
+    if len(growing) > 1:
+        share = f"up to {share} at {len(growing)} points (most at {where})"
+    elif where:
+        share += f" at {where}"
+    return (
+        f"Warning: queues were still growing at the end, for {share}. There delay_ms depends on "
+        "how many slots are run. Lower the load, or set deadline_slots."
+    )
 
 
 def as_text(table: pd.DataFrame, least: int = 2) -> str:

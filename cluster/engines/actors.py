@@ -13,11 +13,11 @@ import ray
 
 from cluster.engines import shared_memory
 from cluster.engines.barriers import board_on, cores_for, set_up_barriers
+from cluster.engines.heartbeat import Heartbeat
 from cluster.engines.outcome import Outcome
 from cluster.runtime.cores import Cores, allowed, can_choose, confine
 from cluster.runtime.memory import import_for_good, keep_freed_memory
-from ofdma.network import hub
-from ofdma.network.base_station import BaseStations
+from ofdma.network import hub, running
 from ofdma.network.batch import Batch
 
 _LARGE_BYTES = 100_000
@@ -43,7 +43,7 @@ class BaseStation:
             self._has_batch = False
             self._stations.close()
             del self._stations
-        self._stations: BaseStations = BaseStations(batch, cells)
+        self._stations: hub.Host = running.stations_for(batch, cells)
         self._has_batch = True
 
     def call(self, method: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
@@ -84,14 +84,16 @@ class Hub:
                 f"more than {cpus}. `--engine fused` keeps to the limit."
             )
 
-    def run(self, batch: Batch, stations: list[Any], *loaded: None) -> Outcome:
+    def run(
+        self, batch: Batch, stations: list[Any], heartbeat: Heartbeat | None, *loaded: None
+    ) -> Outcome:
         """Starts once the stations have `loaded` the batch."""
         keep_freed_memory()
         if self._connect(stations):
             with self._over_shared_memory(stations) as transport:
-                outcome = _timed_run(batch, transport, "shared memory")
+                outcome = _timed_run(batch, transport, "shared memory", heartbeat)
         else:
-            outcome = _timed_run(batch, partial(_call_all, stations), "calls")
+            outcome = _timed_run(batch, partial(_call_all, stations), "calls", heartbeat)
         return outcome._replace(warnings=tuple(self._warnings))
 
     @cached_property
@@ -152,7 +154,9 @@ class Hub:
             line.send(self._buffer.put(None))
 
 
-def _timed_run(batch: Batch, transport: hub.Transport, kind: str) -> Outcome:
+def _timed_run(
+    batch: Batch, transport: hub.Transport, kind: str, heartbeat: Heartbeat | None
+) -> Outcome:
     seconds = 0.0
 
     def timed(method: Callable[..., Any], arguments: tuple[Any, ...]) -> list[Any]:
@@ -160,12 +164,13 @@ def _timed_run(batch: Batch, transport: hub.Transport, kind: str) -> Outcome:
         start = time.perf_counter()
         answers = transport(method, arguments)
         took = time.perf_counter() - start
-        # The fixed cost of small messages must not shrink the batch.
-        if _large(arguments) or took > _ROUND_S:
+        # The fixed cost of small messages must not shrink the batch. Episodes have so many
+        # that they all count, and the launch works out what part of that is fixed.
+        if batch.has_episodes or _large(arguments) or took > _ROUND_S:
             seconds += took
         return answers
 
-    results = hub.Hub(batch, timed).run()
+    results = running.run_hub(batch, timed, heartbeat)
     return Outcome(results, seconds, kind)
 
 

@@ -12,6 +12,7 @@ import ray
 
 from cluster.engines.actors import BaseStation, Hub
 from cluster.engines.fused import Worker
+from cluster.engines.heartbeat import Heartbeat
 from cluster.engines.outcome import Finish, Outcome
 from cluster.runtime import cores
 from cluster.runtime.nodes import pinned
@@ -84,9 +85,9 @@ class Team(Worker):
         self._hub: Any = None
         self._stations: list[Any] = []
 
-    def submit(self, batch: Batch, finish: Finish) -> Any:
+    def submit(self, batch: Batch, finish: Finish, heartbeat: Heartbeat | None) -> Any:
         if batch.is_central:
-            return super().submit(batch, finish)
+            return super().submit(batch, finish, heartbeat)
         hosted = hosted_cells(batch.cells)
         self._start_actors(len(hosted))
         stations = self._stations[: len(hosted)]
@@ -100,7 +101,7 @@ class Team(Worker):
             for station, part, cells in zip(stations, parts, hosted, strict=True)
         ]
         outline = replace(batch.seen_from(range(0)), own={})
-        outcome = self._hub.run.remote(outline, stations, *loaded)
+        outcome = self._hub.run.remote(outline, stations, heartbeat, *loaded)
         if not (batch.metrics or batch.lacks_gains):
             return outcome
         return self._beside(_observer, "_observe").remote(whole, outcome, drawing_s)

@@ -5,6 +5,7 @@ from typing import Any
 
 import ray
 
+from cluster.engines.heartbeat import Heartbeat
 from cluster.engines.outcome import Finish, Outcome
 from cluster.runtime.memory import keep_freed_memory
 from cluster.runtime.nodes import pinned
@@ -13,10 +14,10 @@ from ofdma.network.batch import Batch
 from ofdma.simulation import run_fused
 
 
-def _run(batch: Batch, finish: Finish) -> Outcome:
+def _run(batch: Batch, finish: Finish, heartbeat: Heartbeat | None) -> Outcome:
     keep_freed_memory()
     start = time.perf_counter()
-    results = run_fused(batch)
+    results = run_fused(batch, heartbeat)
     if finish:
         results = finish(results)
     return Outcome(results, time.perf_counter() - start, "direct")
@@ -32,9 +33,9 @@ class Worker:
         self.nodes = nodes
         self._task = pinned(_task, nodes[0], num_cpus=1, max_retries=0, name=task_name("_run"))
 
-    def submit(self, batch: Batch, finish: Finish) -> Any:
+    def submit(self, batch: Batch, finish: Finish, heartbeat: Heartbeat | None) -> Any:
         """A reference to the batch's `Outcome`."""
-        return self._task.remote(batch, finish)
+        return self._task.remote(batch, finish, heartbeat)
 
     def close(self) -> None:
         """Tasks leave nothing behind."""

@@ -29,7 +29,7 @@ def assign(problem: Problem) -> Assignment:
     cells = len(problem.cells)
     # Gains that do not fit the scenario's layout say nothing about which cells are neighbours.
     if scenario.has_sites:
-        adjacent = adjacent_cells(scenario, problem.seed, problem.drops)
+        adjacent = adjacent_cells(scenario, problem.layout_seed, problem.drops)
     else:
         adjacent = np.tile(~np.eye(cells, dtype=bool), (len(problem.drops), 1, 1))
     present = np.isfinite(problem.target)

@@ -22,6 +22,7 @@ class Problem(NamedTuple):
     cells: range
     network: tuple[Scenario, Gains] | None = None  # None under `ofdma.allocate`
     ipp_round: int = 1
+    layout_seed: int = 0  # where the `network`'s sites fall
 
     def no_owners(self) -> Owners:
         return np.full((*self.rates.shape[:2], self.rates.shape[3]), -1, np.int16)

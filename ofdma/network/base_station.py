@@ -58,6 +58,7 @@ class BaseStations:
         self.cells, self.plan = cells, Plan(batch)
         plan = self.plan
         self.seed, self.own, self.allocation_key = batch.seed, batch.own, batch.allocation_key
+        self.layout_seed = batch.layout_seed
         curve = plan.per_run(lambda scenario: CURVES.index(scenario.link))
         self.links = empty_links(
             cells, batch.cells, batch.prbs, plan.per_run(relative_noise), curve
@@ -138,15 +139,16 @@ class BaseStations:
             channel = Channel(job.scenarios[0], self.seed, self.cells, len(job.drops))
             drawn = channel.of(job.drops, job.gain).padded(job.scenarios[0].most_users)
             site_m = None
-            if job.gain is None:
-                site_m = cell_positions_m(job.scenarios[0], self.seed, job.drops)
+            origin = self.plan.batch.origin
+            if job.gain is None or (origin is not None and origin.has_our_sites):
+                site_m = cell_positions_m(job.scenarios[0], self.layout_seed, job.drops)
             for one in going:
                 yield self._chunk(one, job.drops, drawn)._replace(site_m=site_m)
 
     def _chunk(self, followed: ScenarioRuns, drops: range, drawn: Drawn) -> Chunk:
         scenario = followed.scenario
         first_run = followed.runs.start + drops.start - followed.drops.start
-        target = targets_kbps(scenario, self.seed, drops, self.cells, drawn.gain.shape[2])
+        target = targets_kbps(scenario, self.layout_seed, drops, self.cells, drawn.gain.shape[2])
         if drawn.absent is not None:
             target[drawn.absent] = np.inf
         planned = drawn.gain
@@ -173,6 +175,7 @@ class BaseStations:
             cells=self.cells,
             network=(scenario, chunk.gain),
             ipp_round=ipp_round,
+            layout_seed=self.layout_seed,
         )
         name = scenario.allocator
         if name in ALLOCATORS:

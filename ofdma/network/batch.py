@@ -72,9 +72,19 @@ class Job(NamedTuple):
             yield Job(self.scenarios, self.drops[some], gain)
 
 
+class Origin(NamedTuple):
+    """The episodes that a batch of snapshots plans for. Each plan has a seed of its own."""
+
+    seed: int  # by which the sites fell and the users got their targets
+    has_our_sites: bool
+
+
 @dataclass(frozen=True)
 class Batch:
-    """Jobs that have the same numbers of cells and PRBs, so that they can share messages."""
+    """Jobs that have the same numbers of cells and PRBs, so that they can share messages.
+
+    Either all are snapshots, or all are episodes.
+    """
 
     jobs: tuple[Job, ...]
     seed: int
@@ -85,6 +95,15 @@ class Batch:
     metrics: Mapping[str, str] = field(default_factory=dict)  # own ones, with their functions
     details: bool = False  # whether the results include DETAILS
     centralized: Collection[str] = ()  # the own schemes that see the whole network
+    origin: Origin | None = None
+
+    @property
+    def has_episodes(self) -> bool:
+        return self.jobs[0].scenarios[0].is_episode
+
+    @property
+    def layout_seed(self) -> int:
+        return self.seed if self.origin is None else self.origin.seed
 
     @property
     def prbs(self) -> int:

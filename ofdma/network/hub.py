@@ -8,7 +8,7 @@ It runs in the caller's process under `simulate` and `fused`, and in an actor un
 
 import pkgutil
 from collections.abc import Callable
-from typing import Any, Concatenate
+from typing import Any, Concatenate, Protocol
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from ofdma.network.base_station import BaseStations
 from ofdma.network.batch import Batch
 from ofdma.network.metrics import Metrics, metrics_of
 from ofdma.network.plan import Plan
+from ofdma.network.shared_board import SharedBoard
 from ofdma.numerics.arrays import Array, Flags, Floats, Ints
 from ofdma.power.scheme import Answer, Arguments, Performer, Round, Scheme, joined
 from ofdma.scenario.algorithms import SCHEMES
@@ -27,7 +28,15 @@ A read-only array in an answer is the transport's, and may change with the next 
 """
 
 
-def direct(*hosts: BaseStations) -> Transport:
+class Host(Protocol):
+    """The stations of some cells, for snapshots or for episodes."""
+
+    def perform(self, method: Callable[..., Any], arguments: tuple[Any, ...]) -> Any: ...
+    def share(self, board: SharedBoard) -> None: ...
+    def close(self) -> None: ...
+
+
+def direct(*hosts: Host) -> Transport:
     """The transport within one process: a plain call."""
     return lambda method, arguments: [host.perform(method, arguments) for host in hosts]
 
@@ -38,6 +47,7 @@ class Hub:
         runs = self._plan.runs
         self.cells, self.prbs = batch.cells, batch.prbs
         self.rounds, self.converged = np.zeros(runs, np.int64), np.ones(runs, np.bool_)
+        self.further_rounds = np.zeros(runs, np.int64)
         self._max_rounds = self._plan.per_run(lambda scenario: scenario.dpra_max_rounds)
 
     def run(self) -> list[list[Metrics]]:
@@ -110,6 +120,10 @@ class Hub:
     def note_rounds(self, runs: Ints, rounds: Ints | int, settled: Flags) -> None:
         self.rounds[runs] += rounds
         self.converged[runs] &= settled
+
+    def note_further_rounds(self, runs: Ints, rounds: int) -> None:
+        """Rounds of messages that are not power control's. They, too, delay an episode's plan."""
+        self.further_rounds[runs] += rounds
 
     def announced(self, runs: Ints) -> Floats:
         """[i, source, prb]: each run's last announcements."""

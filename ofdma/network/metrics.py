@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from ofdma.numerics.arrays import Array, Flags, Floats, Ints
+from ofdma.numerics.arrays import Array, Flags, Ints
+from ofdma.numerics.sums import spread_of, total_in_order
 from ofdma.scenario import Scenario
 from ofdma.variables import VARIABLES, recorded
 
@@ -19,10 +20,10 @@ def metrics_of(
     """`cells` has a station's report for all cells: arrays over [drop, cell, ...]."""
     count, users = cells["offered"].shape[1], cells["offered"]
     power_w = cells["power"] * scenario.uniform_power_w * scenario.power_scale
-    rate = _total(cells["rate"])
+    rate = total_in_order(cells["rate"])
     metrics = {
         "load_prbs": _count(cells["load"]) / count,
-        "tx_power_w": _total(power_w) / count,
+        "tx_power_w": total_in_order(power_w) / count,
         "dpra_rounds": rounds.copy(),
         "converged": converged.copy(),
         "feedback_bytes": _count(cells["feedback"]) / count,
@@ -35,7 +36,7 @@ def metrics_of(
     else:
         metrics["spectral_efficiency"] = rate / (count * scenario.prbs)
         user_rates = cells["user_rate"].reshape(len(users), -1)
-        edge, metrics["jain_fairness"] = _spread_of(user_rates, _count(users), rate)
+        edge, metrics["jain_fairness"] = spread_of(user_rates, _count(users), rate)
         metrics["edge_rate_kbps"] = edge * scenario.prb_khz
     if record != "drop":
         metrics["cell_load_prbs"] = cells["load"].copy()
@@ -44,9 +45,9 @@ def metrics_of(
     if record == "user":
         by_user = cells | {"user_rate_kbps": scenario.prb_khz * cells["user_rate"]}
         for name, variable in VARIABLES.items():
-            if variable.record == "user":
+            if variable.record == "user" and name in by_user:
                 metrics[name] = by_user[name][..., : scenario.most_users].astype(np.float32)
-    meaningful = {name: metrics[name] for name in recorded(record, scenario.traffic)}
+    meaningful = {name: metrics[name] for name in recorded(record, *scenario.kinds)}
     return meaningful | {name: cells[name] for name in DETAILS if name in cells}
 
 
@@ -58,29 +59,13 @@ def _of_targets(cells: dict[str, Array]) -> Metrics:
     serving_cells = _count(served > 0)
     return {
         "dropped_users": _count(dropped) / count,
-        "prbs_per_user": _total(per_user) / np.where(serving_cells, serving_cells, np.nan),
+        "prbs_per_user": total_in_order(per_user) / np.where(serving_cells, serving_cells, np.nan),
         "planned_dropped_users": _count(users - cells["holders"]) / count,
         "cell_dropped_users": dropped,
         "cell_prbs_per_user": np.where(served > 0, per_user, np.nan),
     }
 
 
-def _spread_of(rates: Floats, users: Ints, total: Floats) -> tuple[Floats, Floats]:
-    """The 5th percentile and Jain's index of rates[drop, slot], where NaN stands for no user."""
-    ascending = np.sort(rates, axis=1)[:, : max(1, users.max())]  # with NaN last
-    each_drop, last = np.arange(len(users)), np.maximum(users - 1, 0)
-    fraction, below = np.modf(0.05 * last)  # as `numpy.quantile` has it
-    low = ascending[each_drop, below.astype(np.int64)]
-    high = ascending[each_drop, np.minimum(below.astype(np.int64) + 1, last)]
-    squares = _total(np.fmax(ascending * ascending, 0))
-    return low + fraction * (high - low), total**2 / np.where(squares > 0, users * squares, np.nan)
-
-
 def _count(by_cell: Array) -> Array:
     """The sum over cells of whole numbers, which is exact in any order."""
     return np.einsum("dc->d", by_cell, dtype=np.result_type(by_cell, np.int64))  # type: ignore[no-any-return]
-
-
-def _total(by_cell: Array) -> Floats:
-    """The sum over cells in a fixed order; `sum` picks its order by the array's shape."""
-    return np.cumsum(by_cell, axis=1)[:, -1]

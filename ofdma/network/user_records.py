@@ -8,8 +8,25 @@ from ofdma.power.links import Links, served_links
 from ofdma.power.scheme import Chunk
 from ofdma.radio.channel import Drawn
 from ofdma.radio.rates import INFINITE_SINR, decibels, wideband_sinr
+from ofdma.scenario import Scenario
 
 _DESCRIPTIONS = ("user_distance_m", "user_sinr_db", "user_gain_db")
+
+
+def descriptions(scenario: Scenario, cells: range, drawn: Drawn) -> dict[str, Floats]:
+    """[drop, cell, user]: what is known of the users before any PRB is assigned."""
+    sinr = wideband_sinr(scenario, drawn.actual, cells)
+    mean = drawn.gain.mean(axis=-1, dtype=float) if drawn.mean is None else drawn.mean
+    gain_db = np.empty(sinr.shape)
+    power_scale = np.array(scenario.power_scale)
+    for c, cell in enumerate(cells):
+        gain_db[:, c] = decibels(mean[:, c, :, cell] / power_scale[cell])
+    distance_m = np.full(sinr.shape, np.nan) if drawn.distance_m is None else drawn.distance_m
+    return {
+        "user_distance_m": distance_m,
+        "user_sinr_db": np.where(sinr < INFINITE_SINR, decibels(sinr), np.inf),
+        "user_gain_db": gain_db,
+    }
 
 
 class UserRecords:
@@ -37,15 +54,8 @@ class UserRecords:
             self._present[here] = present
         if not self._in_full:
             return
-        distance_m, sinr_db, gain_db = (self._descriptions[name][here] for name in _DESCRIPTIONS)
-        if drawn.distance_m is not None:
-            distance_m[:] = drawn.distance_m
-        sinr = wideband_sinr(chunk.scenario, drawn.actual, self._cells)
-        sinr_db[:] = np.where(sinr < INFINITE_SINR, decibels(sinr), np.inf)
-        mean = drawn.gain.mean(axis=-1, dtype=float) if drawn.mean is None else drawn.mean
-        power_scale = np.array(chunk.scenario.power_scale)
-        for c, cell in enumerate(self._cells):
-            gain_db[:, c] = decibels(mean[:, c, :, cell] / power_scale[cell])
+        for name, values in descriptions(chunk.scenario, self._cells, drawn).items():
+            self._descriptions[name][here] = values
 
     def report(self, links: Links, runs: Ints) -> dict[str, Array]:
         """For some runs, from their links as last measured. Rates are in bit/s/Hz of one PRB."""

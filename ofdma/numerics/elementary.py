@@ -73,6 +73,12 @@ def sine(x: float) -> float:
 
 
 @step
+def cosine_of_turns(turns: float) -> float:
+    """cos(2 pi turns), for any number of turns."""
+    return sine(2 * math.pi * (0.25 - abs(turns - np.rint(turns))))
+
+
+@step
 def sine_32(x: np.float32) -> np.float32:
     """`sine` in single precision."""
     return np.float32(x * _polynomial(x * x, _SIN_32))  # type: ignore[arg-type]

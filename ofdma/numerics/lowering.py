@@ -191,8 +191,12 @@ def _load_part(call: _Call) -> Any:
 
 @_function(3, _nothing)
 def _store(call: _Call) -> None:
-    assert call.types[0].dtype == call.types[2].lane
-    call.builder.store(call.values[2], call.address().pointer, align=8)
+    address, vector = call.address(), call.values[2]
+    if call.types[0].dtype == types.float32:
+        vector = call.builder.fptrunc(vector, address.stored)
+    else:
+        assert call.types[0].dtype == call.types[2].lane
+    call.builder.store(vector, address.pointer, align=4)
 
 
 @_function(3, _nothing)

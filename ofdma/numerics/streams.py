@@ -16,6 +16,7 @@ from ofdma.numerics.elementary import LN2, log2, log_32, sine
 FADING, POSITION, SHADOWING, USER_ORDER, RATE_CLASS, MESSAGE_LOSS = range(6)
 BUILDING, LINE_OF_SIGHT, MULTIPATH, SCATTERING, AGEING = range(6, 11)
 SITE_POSITION, RANDOM_POWER = range(11, 13)
+ARRIVAL_ANGLE, SINUSOID, PACKET_GAP, FIRST_PRB = range(13, 17)
 WHOLE_NETWORK = 0xFFFF
 """Stands in for the cell of a user that has not joined one yet."""
 

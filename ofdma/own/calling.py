@@ -30,6 +30,7 @@ class Place(NamedTuple):
     stream: int = 0  # tells apart the calls of one drop and cell
     round: int | None = None
     last_drop: int | None = None  # of a batched call
+    slot: int | None = None
 
     def __str__(self) -> str:
         if self.last_drop is None:
@@ -40,6 +41,8 @@ class Place(NamedTuple):
             text += f", cell {self.cell}"
         if self.round is not None:
             text += f", round {self.round}"
+        if self.slot is not None:
+            text += f", slot {self.slot}"
         return text
 
 

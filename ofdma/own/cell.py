@@ -2,34 +2,28 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from types import MappingProxyType
-from typing import Any, Final, TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ofdma.numerics.arrays import Array, Flags, Floats, Gains, Ints
+from ofdma.numerics.arrays import Flags, Floats, Gains, Ints
 from ofdma.numerics.compiled import kernel
-from ofdma.own.generators import Generators
-from ofdma.own.seeding import generator
+from ofdma.own.view import ALL_DROPS, Messages, View, ViewData, frozen
 from ofdma.radio.link_curves import on_curve
 from ofdma.radio.rates import interference, planned_kbps, relative_noise
-from ofdma.scenario import Scenario
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-ALL_DROPS: Final = None
-"""In place of a drop's position, for the `Cell` and the messages of a batched function."""
-
 
 def batched(function: Function) -> Function:
-    """Mark a power scheme that takes many drops at once.
+    """Mark a power scheme or a scheduler that takes many drops at once.
 
     Parameters
     ----------
     function : function
-        Every array of its `Cell` or `Network`, and its answer, have a leading axis of drops. A
-        drop's answer must not depend on the others.
+        Every array of its `Cell`, `Network` or `CellInSlot`, and its answer, have a leading axis
+        of drops. A drop's answer must not depend on the others.
 
     Examples
     --------
@@ -44,20 +38,10 @@ def batched(function: Function) -> Function:
     return function
 
 
-def frozen(array: Array) -> Array:
-    array.flags.writeable = False
-    return array
-
-
-@dataclass
-class CellData:
+@dataclass(kw_only=True)
+class CellData(ViewData):
     """One cell in many drops. Arrays lead with the drop, and each round has new ones."""
 
-    scenario: Scenario
-    seed: int
-    drops: range
-    index: int
-    uniform_w: Floats  # [source]: its uniform power
     gain: Floats
     target_kbps: Floats  # NaN in the empty slots, which come last
     owner: Ints
@@ -67,9 +51,6 @@ class CellData:
     round: int = 0
     heard: Floats = field(default_factory=lambda: np.empty(0))  # in units of the uniform power
     heard_w: Floats | None = None
-    received: Flags | None = None  # [drop, source]; None if nothing is ever lost
-    mail: Mapping[int, Mapping[Any, Array]] = field(default_factory=dict)  # by sender, by `drop`
-    sent: dict[Any, Array] = field(default_factory=dict)
     going_on: Flags = field(default_factory=lambda: np.empty(0, np.bool_))
     done: Flags = field(default_factory=lambda: np.empty(0, np.bool_))
 
@@ -78,17 +59,16 @@ class CellData:
         number: int,
         heard: Floats,
         received: Flags | None,
-        mail: Mapping[int, Mapping[Any, Array]],
+        mail: Mapping[int, Messages],
         going_on: Flags,
     ) -> None:
-        self.round, self.heard, self.received, self.going_on = number, heard, received, going_on
+        self.round, self.heard, self.going_on = number, heard, going_on
         self.heard_w = None  # it is computed if the function asks for it
-        self.mail = {sender: sent for sender, sent in mail.items() if sender != self.index}
-        self.sent = {}
+        self.take_mail(mail, received)
         self.done = np.zeros(len(self.drops), np.bool_)
 
 
-class Cell:
+class Cell(View[CellData]):
     """A base station's view of one round. It is read-only, and holds no other cell's gains.
 
     Under `batched`, arrays have a leading axis of drops, and where drops differ in their users,
@@ -132,44 +112,23 @@ class Cell:
     (0.0, True)
     """
 
-    __slots__ = ("_at", "_data", "_drop", "_rng", "_state", "_users")
+    __slots__ = ()
 
     def __init__(self, data: CellData, drop: int | None) -> None:
-        self._data = data
-        self._drop = drop
-        self._at: Any  # indexes an array over [drop, ...]
-        self._users: Any  # indexes one over [drop, user, ...]
-        if drop is ALL_DROPS:
-            self._at = self._users = slice(None)
-        else:
-            users = int(np.isfinite(data.target_kbps[drop]).sum())
-            self._at, self._users = drop, (drop, slice(users))
-        self._state: dict[Any, Any] = {}
-        self._rng: Any = None
+        users = 0 if drop is ALL_DROPS else int(np.isfinite(data.target_kbps[drop]).sum())
+        super().__init__(data, drop, users)
 
-    index = property(lambda self: self._data.index)
     round = property(lambda self: self._data.round)
     gain = property(lambda self: self._data.gain[self._users])
     target_kbps = property(lambda self: self._data.target_kbps[self._users])
     owner = property(lambda self: self._data.owner[self._at])
     power_w = property(lambda self: self._data.power_w[self._at])
     noise_w = property(lambda self: self._data.scenario.noise_w)
-    prb_khz = property(lambda self: self._data.scenario.prb_khz)
     max_prbs = property(lambda self: self._data.scenario.most_prbs)
-    state = property(lambda self: self._state)
-
-    @property
-    def drop(self) -> int | Ints:
-        drops = self._data.drops
-        return np.array(drops) if self._drop is ALL_DROPS else drops[self._drop]
 
     @property
     def site_m(self) -> Floats | None:
         return None if self._data.site_m is None else self._data.site_m[self._at]
-
-    @property
-    def budget_w(self) -> float:
-        return float(self._data.uniform_w[self._data.index] * self._data.scenario.prbs)
 
     @property
     def heard_w(self) -> Floats:
@@ -178,44 +137,6 @@ class Cell:
             others = data.uniform_w * (np.arange(len(data.uniform_w)) != data.index)
             data.heard_w = frozen(data.heard * others[:, None])
         return data.heard_w[self._at]  # type: ignore[no-any-return]
-
-    @property
-    def rng(self) -> Any:
-        if self._rng is None:
-            data = self._data
-            if self._drop is ALL_DROPS:
-                self._rng = Generators(generator(data.seed, n, data.index, 0) for n in data.drops)
-            else:
-                self._rng = generator(data.seed, data.drops[self._drop], data.index, 0)
-        return self._rng
-
-    @property
-    def inbox(self) -> Mapping[int, Array]:
-        """Under `batched`, a message is 0 in the drops that lost it; see `received`."""
-        data, drop = self._data, self._drop
-        arrived = {}
-        for sender, messages in data.mail.items():
-            if drop not in messages:
-                continue
-            message = messages[drop]
-            if data.received is None:
-                arrived[sender] = message
-            elif drop is ALL_DROPS:  # transposed, the drops are the last axis and broadcast
-                lost = np.zeros_like(message.T)
-                arrived[sender] = np.where(data.received[:, sender], message.T, lost).T
-            elif data.received[drop, sender]:
-                arrived[sender] = message
-        return MappingProxyType(arrived)
-
-    @property
-    def received(self) -> Flags:
-        """[source_cell]: whether what a cell sent has arrived in this round."""
-        data = self._data
-        others = np.arange(len(data.uniform_w)) != data.index
-        arrived = data.received
-        if arrived is None:
-            arrived = np.ones((len(data.drops), 1), np.bool_)
-        return np.asarray((arrived & others)[self._at])
 
     @property
     def link_target_kbps(self) -> Floats:
@@ -257,17 +178,6 @@ class Cell:
         scenario = self._data.scenario
         wanted = np.divide(rate_kbps, scenario.prb_khz)
         return scenario.margin * on_curve(scenario.link, wanted, inverse=True)
-
-    def send(self, array: ArrayLike) -> None:
-        """Put numbers in every other cell's `inbox` of the next round. Once a round."""
-        message, data = frozen(np.array(array)), self._data
-        if message.dtype.kind not in "biufc":
-            raise TypeError(f"a message must be an array of numbers, not of {message.dtype}")
-        if self._drop is ALL_DROPS and message.shape[:1] != (len(data.drops),):
-            raise ValueError(f"a batched message must lead with its drops, not be {message.shape}")
-        if self._drop in data.sent:
-            raise ValueError("a cell sends one message a round. Join the arrays")
-        data.sent[self._drop] = message
 
     def go_on(self, where: ArrayLike = True) -> None:
         """Ask for a further round although no power has moved. Under `batched`: where[drop]."""

@@ -13,9 +13,9 @@ from ofdma.allocators.problem import Assignment
 from ofdma.numerics.arrays import Array, Floats, Ints
 from ofdma.own import answers
 from ofdma.own.calling import Caller, Place, caller_of
-from ofdma.own.cell import frozen
 from ofdma.own.network import Network
 from ofdma.own.roles import SCHEME
+from ofdma.own.view import frozen
 from ofdma.power.scheme import Chunk, Hub, Scheme
 from ofdma.radio import signalling
 
@@ -27,6 +27,7 @@ class CentralizedScheme(Scheme):
     @staticmethod
     def coordinate(hub: Hub, runs: Ints) -> None:
         hub.ask(CentralizedScheme.decide, runs)
+        hub.note_further_rounds(runs, 1)
 
     def decide(self, runs: Ints) -> None:
         station = self.station

@@ -19,7 +19,9 @@ _known_to_follow_users: WeakSet[Caller] = WeakSet()
 
 
 def measure(caller: Caller, drop: Any, number: int) -> float | Floats:
-    """The metric's value for the `Drop` with this number. NaN stands for none."""
+    """The metric's value for the `Drop` or `Episode` with this number. NaN stands for none."""
+    if drop.scenario.is_episode:
+        return caller.call(Place(number), partial(answers.metric_value, drop.present), drop)
     present = ~np.isnan(drop.target_kbps)
     may_be_by_prb = present.shape == drop.owner.shape and caller not in _known_to_follow_users
     value = caller.call(Place(number), partial(answers.metric_value, present), drop)

@@ -2,7 +2,13 @@
 
 from typing import NamedTuple
 
-from ofdma.errors import AllocatorError, ChannelModelError, OwnCodeError, SchemeError
+from ofdma.errors import (
+    AllocatorError,
+    ChannelModelError,
+    OwnCodeError,
+    SchedulerError,
+    SchemeError,
+)
 
 
 class Role(NamedTuple):
@@ -13,8 +19,14 @@ class Role(NamedTuple):
 
 ALLOCATOR = Role(arguments=3, error=AllocatorError, gets_rng=True)
 SCHEME = Role(arguments=1, error=SchemeError)
+SCHEDULER = Role(arguments=1, error=SchedulerError)
 METRIC = Role(arguments=1, error=OwnCodeError)
 CHANNEL_MODEL = Role(arguments=1, error=ChannelModelError)
 
-ROLE_OF_PARAMETER = {"allocator": ALLOCATOR, "power": SCHEME, "channel_model": CHANNEL_MODEL}
+ROLE_OF_PARAMETER = {
+    "allocator": ALLOCATOR,
+    "power": SCHEME,
+    "channel_model": CHANNEL_MODEL,
+    "scheduler": SCHEDULER,
+}
 """The parameters of a scenario that may name an own function."""

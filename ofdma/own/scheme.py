@@ -4,9 +4,8 @@ The hub runs `OwnScheme` as it would a built-in scheme. In each round every stat
 function for each of its cells, checks the answers, and announces the new powers.
 """
 
-from collections.abc import Mapping
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,8 +15,9 @@ from ofdma.numerics.compiled import kernel
 from ofdma.own import answers
 from ofdma.own.answers import BUDGET_SLACK
 from ofdma.own.calling import Caller, Place, caller_of
-from ofdma.own.cell import ALL_DROPS, Cell, CellData, frozen
+from ofdma.own.cell import Cell, CellData
 from ofdma.own.roles import SCHEME
+from ofdma.own.view import ALL_DROPS, Messages, frozen
 from ofdma.power.scheme import Announcement, Chunk, Hub, Scheme, Station, joined, writable
 from ofdma.radio import signalling
 
@@ -27,8 +27,7 @@ class Sender(NamedTuple):
     cell: int
 
 
-Mail = dict[Sender, Mapping[Any, Array]]
-"""Each sender's messages: by drop, or one for all under ALL_DROPS."""
+Mail = dict[Sender, Messages]
 
 
 class Answer(NamedTuple):

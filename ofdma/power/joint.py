@@ -175,6 +175,7 @@ class Joint(Scheme):
         content, quiet = np.zeros(len(runs), int), np.zeros(len(runs), int)
         for now in range(len(passes) * cells):
             told = _together(hub.ask(Joint.take_turn, now, going, told_runs, told_rows))
+            hub.note_further_rounds(going, 1)
             told_runs, told_rows = told.runs, told.rows
             order = np.argsort(told.runs)
             content = np.where(told.is_best[order], content + 1, 0)

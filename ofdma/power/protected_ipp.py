@@ -42,6 +42,7 @@ class ProtectedIpp(Scheme):
                 answers = hub.ask(Dpra.lower_powers, now, runs[going], board, rows)
                 board, rows = joined([answer.power for answer in answers]), np.arange(len(going))
             verdicts = hub.ask(ProtectedIpp.assess, now + 1, runs[going], board, rows)
+            hub.note_further_rounds(runs[going], TRIAL_ROUNDS + 1)
             claim = joined([claim for claim, _ in verdicts])
             entered[going] = claim.any(axis=1)
             crowded = entered[going] & np.any([short for _, short in verdicts], axis=0)

@@ -25,6 +25,7 @@ class Drawn(NamedTuple):
     position_m: Floats | None = None  # [..., xy]
     distance_m: Floats | None = None  # to the serving site
     absent: Flags | None = None  # None if the scenario's `user_counts` hold
+    paths: Gains | None = None  # [..., source, (K, log2 of the delay spread)], if drawn by link
 
     def padded(self, users: int) -> "Drawn":
         """With a user axis of this length."""
@@ -47,6 +48,7 @@ class Drawn(NamedTuple):
             position_m=pad(self.position_m, np.nan),
             distance_m=pad(self.distance_m, np.nan),
             absent=pad(self.absent, True),
+            paths=pad(self.paths, 0),
         )
 
 
@@ -98,7 +100,10 @@ class Channel:
             position_m, distance_m = position_m[:, :, :slots], distance_m[:, :, :slots]
             mean[absent], position_m[absent], distance_m[absent] = 0, np.nan, np.nan
         known, actual = self._faded(drops, mean, joined)
-        return Drawn(known, actual, mean, position_m, distance_m, absent)
+        paths = None
+        if self._scenario.fading == "tr38901":
+            paths = self._paths[:count, :, : mean.shape[2]]
+        return Drawn(known, actual, mean, position_m, distance_m, absent, paths)
 
     def adopt(self, drops: range, given: Gains) -> Drawn:
         """The same from a job's gains. With one PRB they are large-scale, and fading is added."""

@@ -53,6 +53,11 @@ def fitted(values: dict[str, Any], shape: tuple[int, ...]) -> Scenario:
             raise ValueError(
                 f"{name} cannot apply to these gains, which come with their own sites and fading"
             )
+    if shape[3] > 1 and values.get("slots"):
+        raise ValueError(
+            "slots need fading that moves, but these gains have an axis of PRBs and so their own "
+            "fading. Give large-scale gains, such as their mean over the PRBs"
+        )
     if values.get("fading") == "tr38901" and shape[3] == 1:
         raise ValueError("fading: tr38901 needs each link's state, which gains from outside lack")
     grid = Scenario(**{name: values[name] for name in ("rings", "sectors") if name in values})
@@ -126,7 +131,7 @@ def _is_own_drop(scenario: Scenario, gain: Floats) -> bool:
     if not scenario.knows_its_size:
         return False
     shape = (scenario.cells, scenario.most_users, scenario.cells, scenario.prbs)
-    if gain.shape != shape or scenario.is_stale:
+    if gain.shape != shape or scenario.is_stale or scenario.is_episode:
         return False
     has_users = any(scenario.user_counts(scenario.cells))
     return has_users or not gain.any()

@@ -1,8 +1,9 @@
 """What a study can vary: `Scenario`, its parameters, and the rules between them.
 
 - `parameters` declares them by topic, and `model` joins the topics into the flat `Scenario`.
-- `rules` refuses values that do not fit together, and `applicability` names those with no effect.
-- `algorithms` and `function_names` say what `allocator` and `power` can name.
+- `rules` and `episode_rules` refuse values that do not fit together.
+- `applicability` names the values that have no effect.
+- `algorithms` and `function_names` say what `allocator`, `power` and `scheduler` can name.
 - `site_table` and `parameter_tables` read the values that are tables, and `limits` bounds sizes.
 """
 
@@ -10,6 +11,7 @@ from ofdma.scenario.model import (
     DECLARED,
     DEFAULTS,
     LATER_PARAMETERS,
+    LATER_TOPICS,
     ExternalScenario,
     ModelledScenario,
     Scenario,
@@ -24,6 +26,7 @@ __all__ = [
     "DECLARED",
     "DEFAULTS",
     "LATER_PARAMETERS",
+    "LATER_TOPICS",
     "ExternalScenario",
     "ModelledScenario",
     "Scenario",

@@ -1,4 +1,4 @@
-"""The names of the built-in allocators and power schemes, and where each lives.
+"""The names of the built-in allocators, power schemes and schedulers, and where each lives.
 
 `Scenario` checks names against this, and the network looks them up.
 """
@@ -52,10 +52,12 @@ SCHEMES = {
 
 POWERS = ("dpra", "uniform", "wmmse", "random", "soft-reuse")
 
+SCHEDULERS = ("pf", "rr", "max-rate", "mlwdf", "planned")
+
 CHANNEL_MODELS = ("built-in",)
 
 FULL_BUFFER_DEFAULTS = {"allocator": "pf", "power": "uniform"}
-"""What a scenario with full buffers has unless it names others. The usual ones need targets."""
+"""What a scenario with full buffers or files has unless it names others: the usual need targets."""
 
 
 def canonical_name(name: object, known: Collection[str] = ALLOCATORS) -> str:

@@ -61,9 +61,15 @@ def hints(scenario: Scenario) -> Iterator[str]:
         )
     if scenario.power == "soft-reuse" and not scenario.has_sites:
         yield "These gains have no sites, so under soft-reuse cell k boosts the third k mod 3."
+    names_algorithms = {"allocator", "power"} & scenario.model_fields_set
+    if names_algorithms and scenario.power == "dpra" and not scenario.uses_allocator:
+        yield (
+            f"Warning: scheduler: {scenario.scheduler} runs neither mwdg nor dpra. To run them "
+            "over time, choose scheduler: planned."
+        )
     if ":" in scenario.allocator and not scenario.has_targets:
         yield f"Under full buffers, {scenario.allocator} gets the target 0 for every user."
-    if scenario.has_targets and scenario.sinr_cap_db != "none":
+    if scenario.has_targets and scenario.uses_allocator and scenario.sinr_cap_db != "none":
         yield (
             "Cells plan without sinr_cap_db, so a user that needs a higher SINR is dropped. "
             "link: tr36942 and cqi have ceilings that cells plan with."
@@ -73,16 +79,19 @@ def hints(scenario: Scenario) -> Iterator[str]:
 def idle_parameters(scenario: Scenario) -> dict[str, str]:
     """The parameters that cannot affect the scenario's results, each with the reason."""
     reasons: dict[str, str] = {}
-    for topic in (_of_own_channel, _of_layout, _of_antennas, _of_propagation, _of_algorithms):
+    topics = (_of_own_channel, _of_layout, _of_antennas, _of_propagation, _of_time, _of_algorithms)
+    for topic in topics:
         for names, reason in topic(scenario):
             for name in names:
                 reasons.setdefault(name, reason)
+    if scenario.is_episode and scenario.fading != "none":  # it sets the Doppler shift on any gains
+        reasons.pop("carrier_ghz", None)
     return reasons
 
 
 def parameters_of_algorithms(scenario: Scenario) -> set[str]:
     """Of the parameters that only some algorithms have, those that this scenario's do."""
-    of_some = {*_FFR, *_DPRA, *_TARGETS, "ipp_mode", "reuse_ratio_db"}
+    of_some = {*_FFR, *_DPRA, *_TARGETS, "ipp_mode", "reuse_ratio_db", *names_of("slots")}
     return of_some - idle_parameters(scenario).keys()
 
 
@@ -159,13 +168,45 @@ def _of_propagation(scenario: Scenario) -> Iterator[Idle]:
         yield Idle(["csi_correlation"], "under fading: none")
 
 
+def _of_time(scenario: Scenario) -> Iterator[Idle]:
+    if not scenario.is_episode:
+        yield Idle([name for name in names_of("slots") if name != "slots"], "without slots")
+        return
+    if scenario.fading == "none":
+        yield Idle(["speed_kmh"], "under fading: none")
+    if scenario.olla_step_db == 0:
+        yield Idle(["bler_target"], "with olla_step_db: 0")
+    under_traffic = f"under traffic: {scenario.traffic}"
+    if scenario.traffic != "fixed-rate":
+        yield Idle(["target_rate_kbps", "rate_mix_kbps"], under_traffic)
+    if scenario.traffic not in ("cbr", "ftp3"):
+        yield Idle(["packet_bits"], under_traffic)
+    if scenario.traffic != "cbr":
+        yield Idle(["period_slots"], under_traffic)
+    if scenario.traffic != "ftp3":
+        yield Idle(["files_per_s"], under_traffic)
+    if not scenario.has_queues:
+        yield Idle(["deadline_slots"], under_traffic)
+    under_scheduler = f"under scheduler: {scenario.scheduler}"
+    if scenario.scheduler in ("rr", "max-rate", "planned"):
+        yield Idle(["pf_window_slots"], under_scheduler)
+    if not scenario.follows_plans:
+        of_plans = ["replan_slots", "round_ms", "max_prbs", *_DPRA]
+        if scenario.has_own_scheduler:  # its messages cross the backhaul
+            of_plans.remove("message_loss")
+            of_plans.remove("message_delay_rounds")
+        yield Idle(of_plans, under_scheduler)
+    elif scenario.power in ("uniform", "random", "soft-reuse"):
+        yield Idle(["round_ms"], f"under power: {scenario.power}, which needs no rounds")
+
+
 def _of_algorithms(scenario: Scenario) -> Iterator[Idle]:
     if scenario.allocator != "ffr-b":
         yield Idle(_FFR, "on any allocator but ffr-b")
     if scenario.sets_own_powers:
         yield Idle(["dpra_tolerance_db", "dpra_max_rounds"], f"on {scenario.allocator}")
     under_power = f"under power: {scenario.power}"
-    if scenario.power in ("uniform", "random", "soft-reuse"):
+    if scenario.power in ("uniform", "random", "soft-reuse") and scenario.uses_allocator:
         yield Idle(_DPRA, under_power)
     if scenario.power == "wmmse":
         yield Idle(["dpra_tolerance_db"], f"{under_power}, which has wmmse_tolerance")
@@ -174,7 +215,7 @@ def _of_algorithms(scenario: Scenario) -> Iterator[Idle]:
     if scenario.power != "soft-reuse":
         yield Idle(["reuse_ratio_db"], under_power)
     if not scenario.has_targets:
-        yield Idle(_TARGETS, "under traffic: full-buffer")
+        yield Idle(_TARGETS, f"under traffic: {scenario.traffic}")
     if scenario.noise_dbm == "none":
         yield Idle(["noise_figure_db"], "under noise_dbm: none")
     if scenario.ipp_rounds == 1:

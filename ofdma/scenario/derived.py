@@ -12,11 +12,14 @@ from ofdma.scenario.parameters.network import Network
 from ofdma.scenario.parameters.path_loss import PathLoss
 from ofdma.scenario.parameters.power_control import PowerControl
 from ofdma.scenario.parameters.sites import Sites
+from ofdma.scenario.parameters.time import Time
 from ofdma.scenario.parameters.tr38901 import Tr38901
 
 
 # pydantic lists the parameters of the last base first.
-class AllTopics(PowerControl, Allocation, LinkBudget, Multipath, Tr38901, Sites, PathLoss, Network):
+class AllTopics(
+    Time, PowerControl, Allocation, LinkBudget, Multipath, Tr38901, Sites, PathLoss, Network
+):
     # The size of the network.
 
     @property
@@ -125,11 +128,50 @@ class AllTopics(PowerControl, Allocation, LinkBudget, Multipath, Tr38901, Sites,
             return 10 ** (self.noise_dbm / 10 - 3) / self.prbs
         return 10 ** ((self.noise_figure_db - 174) / 10) * self.prb_khz
 
+    # Episodes.
+
+    @property
+    def has_queues(self) -> bool:
+        return self.is_episode and self.traffic != "full-buffer"
+
+    @property
+    def bits_of_a_packet(self) -> float:
+        """`packet_bits` as a number."""
+        if self.packet_bits != "auto":
+            return self.packet_bits
+        return 4e6 if self.traffic == "ftp3" else 5120.0
+
+    @property
+    def episode_bytes(self) -> int:
+        """Roughly what the cells keep of one episode: each link's sinusoids, and past SINRs."""
+        prbs = -(-self.prbs // 8) * 8
+        of_a_user = self.cells * (200 * prbs + 2200) + 8 * prbs * (self.csi_delay_slots + 2)
+        return self.cells * self.typical_users * of_a_user
+
+    @property
+    def kinds(self) -> tuple[str, ...]:
+        """What kind of study it is, in the words by which `ofdma.variables` picks its results."""
+        if not self.is_episode:
+            return (self.traffic,)
+        kinds = ["episode"]
+        if not self.has_queues:
+            kinds.append("no queues")
+        elif self.deadline_slots:
+            kinds += ["queues", "deadline"]
+        else:
+            kinds += ["queues", "no deadline"]
+        if self.traffic == "ftp3":
+            kinds.append("files")
+        if self.follows_plans:
+            kinds.append("plans")
+        return tuple(kinds)
+
     # The algorithms.
 
     @property
     def own_functions(self) -> list[str]:
-        return [name for name in (self.channel_model, self.allocator, self.power) if ":" in name]
+        names = (self.channel_model, self.allocator, self.power, self.scheduler)
+        return [name for name in names if ":" in name]
 
     @property
     def stages(self) -> tuple[str, ...]:

@@ -8,7 +8,7 @@ from typing import Any, Self
 
 from pydantic import model_validator
 
-from ofdma.scenario import rules
+from ofdma.scenario import episode_rules, rules
 from ofdma.scenario.algorithms import FULL_BUFFER_DEFAULTS
 from ofdma.scenario.derived import AllTopics
 
@@ -42,7 +42,7 @@ class Scenario(AllTopics):
         options = parameters.pop("options", {})
         if unknown := parameters.keys() - cls.model_fields.keys():
             raise ValueError(f"{min(unknown)} is no parameter")
-        if str(parameters.get("traffic")).lower() == "full-buffer":
+        if str(parameters.get("traffic")).lower() in ("full-buffer", "ftp3"):
             parameters = FULL_BUFFER_DEFAULTS | parameters
         if not isinstance(options, Mapping):
             raise ValueError("options must be a mapping, like {'step': 0.5}")
@@ -52,6 +52,7 @@ class Scenario(AllTopics):
 
     @model_validator(mode="after")
     def _check_together(self) -> Self:
+        episode_rules.check_episode(self)
         rules.check_together(self)
         return self
 
@@ -76,6 +77,16 @@ class Scenario(AllTopics):
         if self.options:
             changed["options"] = self.options
         return changed
+
+    def as_snapshot(self) -> Self:
+        """What an episode's cells solve for each plan, on gains that have their fading already."""
+        changes: dict[str, Any] = {"slots": 0, "fading": "none"}
+        if self.traffic == "ftp3":
+            changes["traffic"] = "full-buffer"
+        if self.traffic == "cbr":
+            rate_kbps = self.bits_of_a_packet / (self.period_slots * self.slot_ms)
+            changes |= {"traffic": "fixed-rate", "target_rate_kbps": rate_kbps, "rate_mix_kbps": ""}
+        return self.model_copy(update=changes)
 
     def identity(self) -> str:
         """A name for this point that neither spelling nor later parameters change."""
@@ -147,8 +158,11 @@ DECLARED: dict[str, dict[str, Any]] = {
 }
 
 
-LATER_PARAMETERS = [name for name, declared in DECLARED.items() if declared["topic"] == "rates"]
-"""They came after release 0.2, whose users may have an option or a metric of the same name."""
+LATER_TOPICS = ("rates", "time")
+"""In the order in which they came, after release 0.2."""
+
+LATER_PARAMETERS = [name for name, about in DECLARED.items() if about["topic"] in LATER_TOPICS]
+"""Users of an earlier release may have an option or a metric of the same name."""
 
 
 def names_of(*stages: str) -> list[str]:

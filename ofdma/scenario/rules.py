@@ -17,8 +17,9 @@ def check_together(scenario: AllTopics) -> None:
         _check_size(scenario)
         _check_demand(scenario)
     _check_models(scenario)
-    _check_traffic(scenario)
-    _check_algorithms(scenario)
+    if scenario.uses_allocator:
+        _check_traffic(scenario)
+        _check_algorithms(scenario)
     _check_noise(scenario)
     if scenario.knows_its_size:
         _check_band(scenario)
@@ -79,12 +80,12 @@ def _check_size(scenario: AllTopics) -> None:
 def _check_demand(scenario: AllTopics) -> None:
     if not scenario.has_targets:
         return
-    if scenario.prbs == 1 and scenario.max_prbs > 1:
+    if scenario.uses_allocator and scenario.prbs == 1 and scenario.max_prbs > 1:
         raise ValueError(
             f"prbs is 1, but max_prbs is {scenario.max_prbs}. Set max_prbs: 1, or "
             "traffic: full-buffer"
         )
-    if scenario.max_prbs >= scenario.prbs > 1:
+    if scenario.uses_allocator and scenario.max_prbs >= scenario.prbs > 1:
         raise ValueError(
             f"max_prbs is {scenario.max_prbs}, but it must be less than prbs ({scenario.prbs})"
         )
@@ -105,20 +106,22 @@ def _check_models(scenario: AllTopics) -> None:
 
 def _check_traffic(scenario: AllTopics) -> None:
     allocator = scenario.allocator
-    if allocator in ALLOCATORS and ALLOCATORS[allocator].traffic != scenario.traffic:
+    asks_for = "fixed-rate" if scenario.has_targets else "full-buffer"
+    lacking = "files" if scenario.traffic == "ftp3" else "full buffers"
+    if allocator in ALLOCATORS and ALLOCATORS[allocator].traffic != asks_for:
         if scenario.has_targets:
             raise UndefinedCombinationError(
                 f"{allocator} knows no targets and no max_prbs; it needs traffic: full-buffer"
             )
-        raise UndefinedCombinationError(f"{allocator} needs targets, which full buffers lack")
+        raise UndefinedCombinationError(f"{allocator} needs targets, which {lacking} lack")
     if scenario.power == "dpra" and not scenario.has_targets:
-        raise UndefinedCombinationError("dpra needs targets, which full buffers lack")
+        raise UndefinedCombinationError(f"dpra needs targets, which {lacking} lack")
 
 
 def _check_noise(scenario: AllTopics) -> None:
     if scenario.noise_dbm == "none":
         scheme = scenario.allocator if scenario.sets_own_powers else scenario.power
-        if scheme in ("dpra", "joint"):
+        if scheme in ("dpra", "joint") and scenario.uses_allocator:
             raise UndefinedCombinationError(
                 f"{scheme} would lower its powers without end under noise_dbm: none"
             )
@@ -138,7 +141,7 @@ def _check_band(scenario: AllTopics) -> None:
     if scenario.power == "soft-reuse" and scenario.prbs < 3:
         raise UndefinedCombinationError("soft-reuse needs at least 3 PRBs")
     allocator = scenario.allocator
-    if allocator in ALLOCATORS and ALLOCATORS[allocator].lists_sets:
+    if scenario.uses_allocator and allocator in ALLOCATORS and ALLOCATORS[allocator].lists_sets:
         if scenario.prbs == 1:
             raise UndefinedCombinationError(
                 f"{allocator} weighs a set by the PRBs that it leaves, so it needs at least 2. On "

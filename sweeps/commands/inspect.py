@@ -26,6 +26,9 @@ def inspect(
     gains: Annotated[
         Path | None, Option(metavar="FILE", help="Where the study's file of gains is now.")
     ] = None,
+    cell: Annotated[
+        int | None, Option(metavar="N", help="The cell of an episode to follow over time.")
+    ] = None,
 ) -> None:
     """Recompute one drop, check it against the stored result, and draw it.
 
@@ -50,14 +53,20 @@ def inspect(
     except DropError as error:
         print(f"Error: {error}.", file=sys.stderr)
         raise Exit(1) from None
+    scenario = replayed.drop.scenario
+    if cell is not None and not scenario.is_episode:
+        raise SpecError("--cell follows a cell over time, but this point has no slots")
+    if cell is not None and not 0 <= cell < scenario.cells:
+        raise SpecError(f"--cell is {cell}, but the cells are 0 to {scenario.cells - 1}")
     print(*account(replayed), sep="\n")
     if save_gains is not None:
         save(replayed.drop, replayed.number, save_gains)
         print(f"Gains: {save_gains}")
     named = [] if out is None else [out.name]
-    out = out or path / "inspect" / f"drop-{drop}-{replayed.drop.scenario.identity()[:6]}.png"
+    of_cell = "" if cell is None else f"-cell-{cell}"
+    out = out or path / "inspect" / f"drop-{drop}-{scenario.identity()[:6]}{of_cell}.png"
     with outputs_in(out.parent, named=named, inputs=folder.inputs()) as scratch, styled():
-        draw_drop(replayed.drop, replayed.title).savefig(scratch / out.name, dpi=150)
+        draw_drop(replayed.drop, replayed.title, cell).savefig(scratch / out.name, dpi=150)
     print(f"Picture: {out}")
     if differences := replayed.differences():
         print(

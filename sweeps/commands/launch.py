@@ -76,3 +76,5 @@ def launch(
         f"Means ± half the 95% interval.{text_tables.key_to(table)} For figures: "
         f"ofdma-sweep plot {out}, or report"
     )
+    if warning := text_tables.growth_warning(dataset):
+        notice(warning)

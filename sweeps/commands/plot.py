@@ -35,7 +35,7 @@ def plot(
         Option(
             "--y",
             metavar="METRIC",
-            help="A variable, or outage; by default dropped users, or under full buffers a rate.",
+            help="A variable, or outage; by default the first of the summary.",
         ),
     ] = None,
     x: Annotated[
@@ -67,7 +67,7 @@ def plot(
     from analysis.views.chart import Request, chart
     from analysis.views.style import styled
     from analysis.views.text_tables import lead
-    from sweeps.commands.summary import chosen_points
+    from sweeps.commands.summary import chosen_points, warn_of_growth
 
     if out is not None and out.suffix.lower() not in (".pdf", ".svg", ".png"):
         raise SpecError(f"--out is {out}, but it must end in .pdf, .svg or .png")
@@ -92,5 +92,6 @@ def plot(
     print(out)
     if csv:
         print(out.with_suffix(".csv"))
+    warn_of_growth(dataset)
     if "drops_done" in dataset.coords and (dataset["drops_done"] < dataset["drops_wanted"]).any():
         print("The sweep is unfinished, so this shows the drops stored so far.", file=sys.stderr)

@@ -30,6 +30,13 @@ def chosen_points(
     return select(dataset, where | partners)
 
 
+def warn_of_growth(dataset: "xr.Dataset") -> None:
+    from analysis.views.text_tables import growth_warning
+
+    if warning := growth_warning(dataset):
+        print(warning, file=sys.stderr)
+
+
 def _shown(
     dataset: "xr.Dataset", form: Form, quantile: float | None, count: int
 ) -> list[str] | None:
@@ -64,6 +71,7 @@ def summary(
     if form is Form.table:
         what = "Means" if quantile is None else "Quantiles"
         print(f"{what} ± half the 95% interval.{text_tables.key_to(table)}", file=sys.stderr)
+    warn_of_growth(dataset)
 
 
 def compare(
@@ -93,3 +101,4 @@ def compare(
             + text_tables.key_to(table),
             file=sys.stderr,
         )
+    warn_of_growth(dataset)

@@ -1,10 +1,11 @@
-"""The picture of one drop: its users, its PRBs, and its rounds.
+"""The picture of one drop: its users, its PRBs, and its rounds or its slots.
 
 `inspect` calls this, and so does a notebook that shows a drop.
 """
 
 import io
 import textwrap
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -15,8 +16,10 @@ from matplotlib.ticker import MaxNLocator
 from analysis.views.style import styled
 from analysis.views.text_tables import describe
 from ofdma.drop import Drop
+from ofdma.episode import Episode
 from ofdma.numerics.arrays import Floats
 from ofdma.radio.sites import cell_aims
+from sweeps.replay.episode_figure import draw_over_time
 from sweeps.replay.recompute import FATES, fates
 
 _MOST_RANGE_DB = 100
@@ -33,7 +36,29 @@ _LOOKS["barred"] = {"marker": "v", "color": "#CC79A7", "s": 24}
 
 
 @styled()
-def draw_drop(drop: Drop, title: str) -> Figure:
+def draw_drop(drop: Drop | Episode, title: str, cell: int | None = None) -> Figure:
+    """Of an episode, one `cell` is followed over time; by default the first that has users."""
+    if isinstance(drop, Episode):
+        return _draw_episode(drop, title, cell)
+    return _draw_snapshot(drop, title)
+
+
+def _draw_episode(episode: Episode, title: str, cell: int | None) -> Figure:
+    figure = Figure(figsize=(11.5, 6.5))
+    over_time = (
+        ["owners", "queues", "rates"] if episode.scenario.has_queues else ["owners", "rates"]
+    )
+    layout: Any = [["users", name] for name in over_time]
+    panels = figure.subplot_mosaic(layout, width_ratios=[2, 3])
+    figure.suptitle(textwrap.fill(title, 130))
+    _users(panels["users"], episode)
+    if cell is None:
+        cell = int(episode.present.any(axis=1).argmax())
+    draw_over_time(panels, episode, cell)
+    return figure
+
+
+def _draw_snapshot(drop: Drop, title: str) -> Figure:
     figure = Figure(figsize=(11.5, 6))
     panels = figure.subplot_mosaic("UGG;ULP", width_ratios=[2, 1.1, 1.1], height_ratios=[3, 2])
     figure.suptitle(textwrap.fill(title, 130))
@@ -55,16 +80,16 @@ def draw_drop(drop: Drop, title: str) -> Figure:
 
 
 @styled()
-def as_png(drop: Drop) -> bytes:
+def as_png(drop: Drop | Episode) -> bytes:
     draw_drop(drop, describe(drop.scenario.changes())).savefig(
         file := io.BytesIO(), format="png", dpi=90
     )
     return file.getvalue()
 
 
-def _users(axes: Axes, drop: Drop) -> None:
+def _users(axes: Axes, drop: Drop | Episode) -> None:
     if drop.position_m is None:
-        place = np.moveaxis(np.indices(drop.served.shape)[::-1], 0, -1).astype(float)
+        place = np.moveaxis(np.indices(drop.rate_kbps.shape)[::-1], 0, -1).astype(float)
         axes.set(xlabel="user (given gains have no positions)", ylabel="cell")
         for axis in (axes.xaxis, axes.yaxis):
             axis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
@@ -72,13 +97,13 @@ def _users(axes: Axes, drop: Drop) -> None:
         place = drop.position_m
         _sites(axes, drop)
     axes.grid(False)
-    if drop.scenario.has_targets:
+    if isinstance(drop, Drop) and drop.scenario.has_targets:
         _mark_fates(axes, drop, place)
     else:
         _mark_rates(axes, drop, place)
 
 
-def _sites(axes: Axes, drop: Drop) -> None:
+def _sites(axes: Axes, drop: Drop | Episode) -> None:
     """Each cell's number at its site, and the outline of the area in which users fall."""
     scenario, outline = drop.scenario, {"fill": False, "color": "#bbbbbb"}
     assert drop.site_m is not None
@@ -109,7 +134,7 @@ def _mark_fates(axes: Axes, drop: Drop, place: Floats) -> None:
         axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, columnspacing=1)
 
 
-def _mark_rates(axes: Axes, drop: Drop, place: Floats) -> None:
+def _mark_rates(axes: Axes, drop: Drop | Episode, place: Floats) -> None:
     rate_kbps = drop.rate_kbps
     if (has_rate := rate_kbps > 0).any():
         x, y = place[has_rate].T

@@ -19,9 +19,11 @@ from analysis.views.text_tables import describe, label
 from analysis.wording import by_number
 from cluster.own_code import Loadable, gather, restore
 from ofdma.drop import Drop, replay
+from ofdma.episode import Episode
 from ofdma.errors import OwnCodeError
 from ofdma.own.channel_model import Shapes
 from ofdma.scenario import DEFAULTS, limits
+from ofdma.slots.results import MOST_LOSS, growth_warning
 from ofdma.version import MODEL_VERSION
 from sweeps.errors import SpecError
 from sweeps.run.progress import notice
@@ -46,7 +48,7 @@ FATES = {
 
 
 class Replay(NamedTuple):
-    drop: Drop
+    drop: Drop | Episode
     number: int  # in the random streams
     title: str
     stored: dict[str, Any] | None  # as the folder has them, which may be wider and less precise
@@ -254,11 +256,32 @@ def account(replayed: Replay) -> Iterator[str]:
             yield f"  {name:<22}{value:.6g}"
         elif (values := value[~np.isnan(value)]).size:
             yield f"  {name:<22}{values.mean():.6g}, the mean of {values.size}"
-    yield from _fates_by_cell(drop) if drop.scenario.has_targets else _rates_by_cell(drop)
+    if isinstance(drop, Episode):
+        yield from _episode_by_cell(drop)
+    elif drop.scenario.has_targets:
+        yield from _fates_by_cell(drop)
+    else:
+        yield from _rates_by_cell(drop)
     if replayed.stored is None:
         yield "This drop is not stored, so there is nothing to check it against."
     elif not replayed.differences():
         yield "It matches the stored result exactly."
+
+
+def _episode_by_cell(episode: Episode) -> Iterator[str]:
+    for cell, present in enumerate(episode.present):
+        users, rates = int(present.sum()), episode.rate_kbps[cell, present]
+        text = (
+            f"Cell {cell}: {users} {by_number(users, 'user', 'users')}, {rates.sum():,.6g} kbit/s"
+        )
+        if users > 1:
+            text += f"; from {rates.min():,.6g} to {rates.max():,.6g} kbit/s each"
+        yield text
+        if losers := np.flatnonzero(episode.packet_loss[cell] >= MOST_LOSS).tolist():
+            noun = by_number(len(losers), "user", "users")
+            yield f"  {MOST_LOSS:.0%} or more lost: {noun} {', '.join(map(str, losers))}"
+    if warning := growth_warning(episode.metrics):
+        yield f"Warning: {warning}"
 
 
 def _rates_by_cell(drop: Drop) -> Iterator[str]:

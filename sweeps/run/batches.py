@@ -37,6 +37,7 @@ class Kind(NamedTuple):
     prbs: int
     central: bool
     interpreted: tuple[object, ...]  # what sets the speed of an allocator that runs in Python
+    episodes: bool = False
 
 
 @dataclass(frozen=True)
@@ -124,22 +125,23 @@ class Batcher:
         groups = defaultdict(list)
         for (kind, _, same_gaps), points in alike.items():
             points.sort(key=lambda point: allocation_key(study.points[point]))
-            for first in range(0, len(points), _MOST_POINTS):
-                groups[kind].append(self._group(points[first : first + _MOST_POINTS], same_gaps))
+            most = 1 if kind.episodes else _MOST_POINTS  # episodes have no steps in common
+            for first in range(0, len(points), most):
+                groups[kind].append(self._group(points[first : first + most], same_gaps))
         self._queues = {kind: Queue(members) for kind, members in groups.items()}
         self._budgets = {kind: 4.0 if kind.interpreted else _FIRST_COST[engine] for kind in groups}
         self._fixed_costs = {kind: FixedCost() for kind in groups}
 
-    def next_batch(self, slots: int) -> PlannedBatch | None:
+    def next_batch(self, seats: int) -> PlannedBatch | None:
         """From the queue that is furthest behind."""
         if self._engine == "fused":
-            self._stretch = min(max(1, slots / _FEW_WORKERS), _MOST_STRETCH)
+            self._stretch = min(max(1, seats / _FEW_WORKERS), _MOST_STRETCH)
         while self._queues:
             kind = min(self._queues, key=self._share_taken)
             queue = self._queues[kind]
-            # Towards the end, what is left is shared out so that no slot idles for long.
+            # Towards the end, what is left is shared out so that no seat idles for long.
             left = queue.total_cost - queue.taken_cost
-            share = max(left / slots + 1, _FIRST_COST[self._engine])
+            share = max(left / seats + 1, _FIRST_COST[self._engine])
             if jobs := queue.take(min(self._budgets[kind], share)):
                 return PlannedBatch(jobs, kind, self._study, for_many=self._stretch > 1)
             del self._queues[kind]
@@ -169,6 +171,9 @@ class Batcher:
     def _kind(self, scenario: Scenario) -> Kind:
         centralized = self._study.maker.centralized
         central = self._engine == "cells" and runs_centrally(scenario, centralized)
+        if scenario.is_episode:
+            interpreted = self._speed_of_episode(scenario)
+            return Kind(scenario.cells, scenario.prbs, central, interpreted, episodes=True)
         compiled = scenario.allocator in ALLOCATORS and ALLOCATORS[scenario.allocator].compiled
         if compiled and not (scenario.own_functions or self._study.spec.metrics):
             return Kind(scenario.cells, scenario.prbs, central, interpreted=())
@@ -179,6 +184,16 @@ class Batcher:
             scenario.most_users,
         )
         return Kind(scenario.cells, scenario.prbs, central, interpreted=speed)
+
+    def _speed_of_episode(self, scenario: Scenario) -> tuple[object, ...]:
+        """Nothing if it is all kernels. Plans, own code and a team's waits cost by the slot."""
+        in_python = scenario.follows_plans or scenario.own_functions or self._study.spec.metrics
+        if not in_python and self._engine == "fused":
+            return ()
+        speed: tuple[object, ...] = (scenario.all_slots, *scenario.own_functions)
+        if scenario.follows_plans:
+            speed += (scenario.allocator, scenario.power, scenario.replan_slots)
+        return speed
 
     def _group(self, points: list[str], missing: tuple[range, ...]) -> PointGroup:
         scenarios = [self._study.points[point] for point in points]
@@ -209,6 +224,11 @@ def _cost_of(scenario: Scenario) -> float:
     """A rough estimate for one drop, in default drops."""
     cells, users, prbs = scenario.cells, scenario.typical_users, scenario.prbs
     cost = cells**2 * users * prbs / 40_000
+    if scenario.is_episode:
+        cost *= 20 + scenario.all_slots / 2
+        if scenario.follows_plans:
+            cost += _cost_of(scenario.as_snapshot()) * scenario.all_slots / scenario.replan_slots
+        return max(0.1, cost)
     if scenario.allocator == "mwdg":
         cost += cells * users * limits.subsets(prbs, scenario.max_prbs) / 150_000
     if scenario.sets_own_powers:

@@ -35,6 +35,10 @@ def record_launch(study: Study, needs: MissingDrops, writer: Writer) -> None:
     writer.add_launch(study.record(needs.wanted(), writer.folder.path))
 
 
+def _drops_under_way(pool: "Pool") -> float:
+    return sum(drops for work, drops in pool.under_way if isinstance(work, PlannedBatch))
+
+
 class Computation:
     """Ray is imported only once this runs, so that a finished sweep does without it."""
 
@@ -82,7 +86,7 @@ class Computation:
                 if finished:
                     self._store(*finished)
                 else:
-                    self._progress.advance(0)
+                    self._progress.advance(0, _drops_under_way(pool))
                 self._writer.flush_if_due()
                 stop.check()
         finally:
@@ -96,8 +100,8 @@ class Computation:
         """Each finished batch, and None while waiting. The check's trials run in between."""
         check = self._check
 
-        def next_work(slots: int) -> PlannedBatch | Trial | None:
-            return check.next_trial() or batcher.next_batch(slots)
+        def next_work(seats: int) -> PlannedBatch | Trial | None:
+            return check.next_trial() or batcher.next_batch(seats)
 
         while True:
             for finished in pool.run(next_work):

@@ -98,7 +98,13 @@ def launch(
         results = Folder(folder)
     from analysis.store.dataset import dataset_of  # last, so that the work starts sooner
 
-    return dataset_of(results)
+    dataset = dataset_of(results)
+    if "growing_queues" in dataset:
+        from analysis.views.text_tables import growth_warning
+
+        if warning := growth_warning(dataset):
+            notice(warning)
+    return dataset
 
 
 def run(study: Study, out: Path, options: Options) -> Folder:

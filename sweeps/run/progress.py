@@ -35,12 +35,17 @@ def in_notebook() -> bool:
     return hasattr(shell, "kernel")
 
 
+def _rounded(rate: float) -> str:
+    return f"{rate:,.0f}" if rate >= 10 else f"{rate:.2g}"
+
+
 class Progress:
     def __init__(self, quiet: bool = False) -> None:
         self.done = self.total = 0
+        self._reached = 0.0  # with the parts of episodes that are still running
         self._quiet = quiet
         self._start = self._said = time.monotonic()
-        self._recent = deque([(self._start, 0)])
+        self._recent = deque([(self._start, 0.0)])
         self._bar = progress.Progress(
             progress.BarColumn(bar_width=20),
             progress.TextColumn("{task.description}"),
@@ -69,17 +74,18 @@ class Progress:
             self._output.update(self._html(), raw=True)
         if kind is None and not self._quiet:
             seconds = time.monotonic() - self._start
-            notice(
-                f"Ran {self.done:,} drops in {seconds:.1f} s: {self.done / seconds:,.0f} drops/s."
-            )
+            rate = _rounded(self.done / seconds)
+            notice(f"Ran {self.done:,} drops in {seconds:.1f} s: {rate} drops/s.")
 
-    def advance(self, drops: int) -> None:
+    def advance(self, drops: int, under_way: float = 0.0) -> None:
+        """So many further drops are stored. Long episodes also tell how many are `under_way`."""
         now = time.monotonic()
-        if drops:
-            if self.done == 0:  # the start-up says nothing about the time left
+        self.done += drops
+        if self.done + under_way > self._reached:
+            if self._reached == 0:  # the start-up says nothing about the time left
                 self._recent.clear()
-            self.done += drops
-            self._recent.append((now, self.done))
+            self._reached = self.done + under_way
+            self._recent.append((now, self._reached))
             while len(self._recent) > 2 and self._recent[1][0] < now - _RECENT_S:
                 self._recent.popleft()
         if self._output:
@@ -88,20 +94,22 @@ class Progress:
                 self._output.update(self._html(), raw=True)
         elif self._live:
             self._bar.update(
-                self._task, completed=self.done, total=self.total, description=self._line()
+                self._task, completed=self._reached, total=self.total, description=self._line()
             )
         elif now >= self._said + _LINE_S and not self._quiet:
             self._said = now
             notice(self._line())
 
     def _html(self) -> dict[str, str]:
-        bar = f'<progress value="{self.done}" max="{self.total or 1}"></progress>'
+        bar = f'<progress value="{self._reached:.12g}" max="{self.total or 1}"></progress>'
         return {"text/html": f"{bar} {self._line()}", "text/plain": self._line()}
 
     def _line(self) -> str:
         counts = f"{self.done:,} of {self.total:,} drops"
+        if self._reached > self.done:
+            counts += f" and {self._reached - self.done:,.2f} under way"
         (first, before), (last, after) = self._recent[0], self._recent[-1]
-        if self.done == 0:
+        if self._reached == 0:
             return f"{counts}; starting (a first run compiles kernels)"
         silent_s = time.monotonic() - last
         gaps_s = [later - earlier for (earlier, _), (later, _) in pairwise(self._recent)]
@@ -110,5 +118,5 @@ class Progress:
         if last - first < 0.5:
             return counts
         rate = (after - before) / (last - first)
-        left = timedelta(seconds=min(round((self.total - self.done) / rate), 10**10))
-        return f"{counts}, {rate:,.0f} drops/s, {left} left"
+        left = timedelta(seconds=min(round((self.total - self._reached) / rate), 10**10))
+        return f"{counts}, {_rounded(rate)} drops/s, {left} left"

@@ -12,6 +12,7 @@ from typing import Any
 
 import yaml
 
+from ofdma.own.roles import ROLE_OF_PARAMETER
 from ofdma.scenario import DEFAULTS, LATER_PARAMETERS
 from ofdma.scenario.function_names import Named, named
 from sweeps.errors import SpecError
@@ -62,7 +63,7 @@ class PythonSpec:
     def _settings(self, settings: Mapping[str, Any]) -> dict[str, Any]:
         return {
             self._plain(key): self._option(key, value)
-            if _may_be_option(key)
+            if _may_be_option(key, value)
             else self._plain(value)
             for key, value in settings.items()
         }
@@ -111,9 +112,12 @@ class PythonSpec:
         )
 
 
-def _may_be_option(key: str) -> bool:
-    """A channel model may be given as a function, which no option can be."""
-    return key not in DEFAULTS or (key in LATER_PARAMETERS and key != "channel_model")
+def _may_be_option(key: str, value: Any) -> bool:
+    """Some parameters may be given as a function, which no option can be."""
+    values = value if isinstance(value, list | tuple) else [value]
+    if key in ROLE_OF_PARAMETER and any(callable(one) or isinstance(one, Named) for one in values):
+        return False
+    return key not in DEFAULTS or key in LATER_PARAMETERS
 
 
 def _dumped(plain: Any) -> str:

@@ -1,4 +1,4 @@
-"""Names that are now parameters, but that a spec of release 0.2 may use for options of its own.
+"""Names that are now parameters, but that a spec of an earlier release may use for options.
 
 Such a spec must keep its meaning, and only its functions' signatures tell what that was. `study`
 calls this once it has them.
@@ -8,6 +8,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 from ofdma.own.options import Signature
+from ofdma.scenario import DECLARED, LATER_TOPICS
 from sweeps.errors import SpecError
 from sweeps.spec import values
 from sweeps.spec.keys import Spec, require_few_points
@@ -24,11 +25,12 @@ def decided(spec: Spec, signatures: Mapping[str, Signature]) -> tuple[Spec, list
     options, notices = set(spec.listed_options), []
     unlisted = {name: setting for name, setting in undecided.items() if name not in options}
     declared = {option: name for name, one in signatures.items() for option in one.defaults}
-    is_surely_new = bool(unlisted.keys() - declared.keys())
+    # The spec is surely no older than the newest name that can only be a parameter.
+    newest = max((_age_rank(name) for name in unlisted if name not in declared), default=-1)
     for name, setting in unlisted.items():
         takers = [function for function, one in signatures.items() if one.takes(name)]
         if name in declared:
-            if is_surely_new:
+            if newest >= _age_rank(name):
                 raise two_readings(name, setting, declared[name])
             options.add(name)
             notices.append(
@@ -51,6 +53,10 @@ def decided(spec: Spec, signatures: Mapping[str, Signature]) -> tuple[Spec, list
     cases = [{name: read.get(id(one), one) for name, one in case.items()} for case in spec.cases]
     require_few_points(cases, spec.name)
     return replace(spec, cases=cases), notices
+
+
+def _age_rank(name: str) -> int:
+    return LATER_TOPICS.index(DECLARED[name]["topic"])
 
 
 def two_readings(name: str, setting: Setting, function: str) -> SpecError:

@@ -6,7 +6,7 @@ The commands `parameters` and `schema` print them.
 from typing import Any
 
 from ofdma.scenario import DECLARED, DEFAULTS, limits
-from ofdma.scenario.algorithms import ALLOCATORS, CHANNEL_MODELS, POWERS
+from ofdma.scenario.algorithms import ALLOCATORS, CHANNEL_MODELS, POWERS, SCHEDULERS
 from ofdma.variables import RECORDS
 from sweeps.spec.keys import DIMS, GRID, SKIPPED
 from sweeps.spec.values import checker, is_number
@@ -46,6 +46,7 @@ _SPECIAL: dict[str, dict[str, Any]] = {
     "allocator": {"anyOf": [{"enum": list(ALLOCATORS)}, _OWN]},
     "power": {"anyOf": [{"enum": list(POWERS)}, _OWN]},
     "channel_model": {"anyOf": [{"enum": list(CHANNEL_MODELS)}, _OWN]},
+    "scheduler": {"anyOf": [{"enum": list(SCHEDULERS)}, _OWN]},
     "users_by_cell": _TABLE,
     "rate_mix_kbps": _TABLE,
     "sites": {"anyOf": [_TEXT, _mapping(_SITES, "file")]},

@@ -88,8 +88,8 @@ class Study:
         )
 
     @cached_property
-    def traffics(self) -> list[str]:
-        return list(dict.fromkeys(scenario.traffic for scenario in self.points.values()))
+    def kinds(self) -> set[str]:
+        return {kind for scenario in self.points.values() for kind in scenario.kinds}
 
     @cached_property
     def _has_wmmse(self) -> bool:
@@ -100,10 +100,10 @@ class Study:
         """Each as a launch's record has it. A built-in one gives way to a name of the user's."""
         variables = {
             name: {"record": one.record, "units": one.units, "long_name": one.long_name}
-            for name, one in recorded(self.spec.record, *self.traffics).items()
+            for name, one in recorded(self.spec.record, *self.kinds).items()
             if name not in self.option_defaults and name not in self.names_in_folder
         }
-        if self._has_wmmse:
+        if self._has_wmmse and "dpra_rounds" in variables:
             variables["dpra_rounds"]["long_name"] = "rounds of power control"
             variables["converged"]["long_name"] = "power control converged"
         for name, metric in self.spec.metrics.items():
@@ -174,6 +174,8 @@ class Study:
         if all(scenario.has_own_channel for scenario in self.points.values()):
             idle = [set(idle_parameters(scenario)) for scenario in self.points.values()]
             left_out |= set(names_of("channel")).intersection(*idle)
+        if any(scenario.is_episode for scenario in self.points.values()):
+            left_out -= set(names_of("slots")) - self.spec.metrics.keys() - self.names_in_folder
         return [name for name in names if name in stated or name not in left_out]
 
     def _record_of_option(self, name: str) -> dict[str, Any]:
@@ -294,11 +296,14 @@ def _require_meaningful_precision(study: Study) -> None:
     if study.spec.precision is None or study.spec.precision.metric in study.spec.metrics:
         return
     metric = study.spec.precision.metric
-    for traffic in study.traffics:
-        if metric not in recorded("drop", traffic) or metric not in study.variables:
+    for scenario in study.points.values():
+        if metric not in recorded("drop", *scenario.kinds) or metric not in study.variables:
+            where = f"under traffic: {scenario.traffic}"
+            if scenario.is_episode:
+                where += f" with slots and deadline_slots: {scenario.deadline_slots}"
             raise SpecError(
                 f"{study.spec.name}: precision needs {metric} at every point, but there is none "
-                f"under traffic: {traffic}. Choose another metric, such as sum_rate_kbps"
+                f"{where}. Choose another metric, such as sum_rate_kbps"
             )
 
 

@@ -29,7 +29,7 @@ def made_up(tmp_path):
                     name: rng.normal(3, 2, (study.drops, *inner[about.record]))
                     .astype(np.float32)
                     .astype(float)
-                    for name, about in recorded(study.spec.record, scenario.traffic).items()
+                    for name, about in recorded(study.spec.record, *scenario.kinds).items()
                 }
                 truth[scenario]["prbs_per_user"][1::7] = np.nan
             for drops in [range(study.drops)] if parts is None else parts:

@@ -6,7 +6,7 @@ import yaml
 from ray.autoscaler._private.util import prepare_config, validate_config
 
 from cluster.engines.cells import hosted_cells
-from cluster.engines.slots import slots
+from cluster.engines.seats import seats
 from ofdma import Scenario, run_drop
 from ofdma.network import hub
 from ofdma.network.base_station import BaseStations
@@ -24,10 +24,10 @@ def test_each_cell_has_an_actor_and_up_to_19_have_their_own(cells, actors):
 
 def test_teams_are_packed_on_nodes_unless_they_are_spread():
     cpus = {"a": 16, "b": 2}
-    assert [nodes for nodes, _ in slots(cpus, None, 7, False)] == [("a",)] * 3 + [("b",)]
-    assert len(slots(cpus, None, 1, False)) == 18
-    assert len(slots(cpus, 5, 1, False)) == 5
-    assert ["".join(nodes) for nodes, _ in slots({"a": 4, "b": 4}, None, 7, True)] == [
+    assert [nodes for nodes, _ in seats(cpus, None, 7, False)] == [("a",)] * 3 + [("b",)]
+    assert len(seats(cpus, None, 1, False)) == 18
+    assert len(seats(cpus, 5, 1, False)) == 5
+    assert ["".join(nodes) for nodes, _ in seats({"a": 4, "b": 4}, None, 7, True)] == [
         "abababa",
         "bababab",
     ]

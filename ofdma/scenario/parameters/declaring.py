@@ -9,7 +9,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainValidator
 
-Stage = Literal["channel", "allocation", "dpra", "rounds"]
+Stage = Literal["channel", "allocation", "dpra", "rounds", "slots"]
 """The first step of a drop that a parameter affects. Points share the steps before it."""
 
 
@@ -64,3 +64,8 @@ def declare_radio(stage: Stage, unit: str, meaning: str, **bounds: Any) -> Any:
 def declare_rates(stage: Stage, unit: str, meaning: str, **bounds: Any) -> Any:
     """A parameter that came with the studies of rates."""
     return declare(stage, unit, meaning, "rates", **bounds)
+
+
+def declare_time(unit: str, meaning: str, **bounds: Any) -> Any:
+    """A parameter of episodes."""
+    return declare("slots", unit, meaning, "time", **bounds)

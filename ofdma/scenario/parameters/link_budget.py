@@ -34,8 +34,9 @@ class LinkBudget(Parameters):
     sinr_margin_db: Annotated[Real, declare_radio(
         "allocation", "dB", "by how much cells lower the SINR that they plan with",
         ge=-30, le=60)] = 0.0
-    traffic: Annotated[Literal["fixed-rate", "full-buffer"], ANY_CASE, declare_rates(
-        "allocation", "", "whether users have a target rate, or take all they get")] = "fixed-rate"
+    traffic: Annotated[Literal["fixed-rate", "full-buffer", "cbr", "ftp3"], ANY_CASE,
+        declare_rates(
+        "allocation", "", "what users ask for: a rate, any rate, packets or files")] = "fixed-rate"
     noise_dbm: Annotated[float | Literal["auto", "none"], real_or("auto", -250, 100, also="none"),
         declare_rates(
         "allocation", "dBm", "noise over the whole band; by default the thermal noise")] = "auto"
@@ -45,7 +46,8 @@ class LinkBudget(Parameters):
 
     @property
     def has_targets(self) -> bool:
-        return self.traffic == "fixed-rate"
+        """Whether each user asks for a steady rate."""
+        return self.traffic in ("fixed-rate", "cbr")
 
     @property
     def sinr_cap(self) -> float:

@@ -27,6 +27,7 @@ from sweeps.spec.keys import DIMS, ChannelFile
 
 if TYPE_CHECKING:
     from ofdma.drop import Drop
+    from ofdma.episode import Episode
 
 _BLOCK_VALUES = 2**22
 _UNREADABLE = (OSError, ValueError, RuntimeError, EOFError, zlib.error)
@@ -286,13 +287,23 @@ class GainFile:
         }
 
 
-def save(drop: "Drop", number: int, path: Path) -> None:
-    """One drop's linear gains. netCDF also keeps its number, for the other random streams."""
+def save(drop: "Drop | Episode", number: int, path: Path) -> None:
+    """One drop's linear gains. netCDF also keeps its number, for the other random streams.
+
+    Of an episode these are the large-scale gains, to which a launch adds the same fading again.
+    """
     import xarray as xr
 
-    if drop.known_gain is not None or len(set(drop.scenario.power_scale)) > 1:
+    from ofdma.episode import Episode
+
+    if drop.scenario.is_stale or len(set(drop.scenario.power_scale)) > 1:
         raise SpecError("a file of gains cannot hold csi_correlation, or sites of unequal power")
-    gain = np.where(np.isnan(drop.target_kbps)[..., None, None], np.nan, drop.gain)
+    if not isinstance(drop, Episode):
+        gain = np.where(np.isnan(drop.target_kbps)[..., None, None], np.nan, drop.gain)
+    elif drop.scenario.fading == "tr38901":
+        raise SpecError("a file of gains cannot hold an episode's fading: tr38901")
+    else:
+        gain = np.where(drop.present[..., None], drop.mean_gain, np.nan)[..., None]
     with new_file(path.expanduser()) as partial:
         if path.suffix.lower() == ".npy":
             with partial.open("wb") as file:

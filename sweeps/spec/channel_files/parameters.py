@@ -32,6 +32,11 @@ def check_file(file: GainFile, values: Mapping[str, Any]) -> None:
     file.check(users)
 
 
+def _has_slots(cases: Sequence[Mapping[str, Setting]]) -> bool:
+    settings = [case["slots"] for case in cases if "slots" in case]
+    return any(any(setting.values) for setting in settings if not setting.is_option)
+
+
 def check_cases(cases: Sequence[Mapping[str, Setting]], file: GainFile) -> list[str]:
     """The file replaces the model's channel, so that channel's parameters cannot be studied."""
     flat = file.shape[3] == 1 or file.is_map
@@ -39,6 +44,8 @@ def check_cases(cases: Sequence[Mapping[str, Setting]], file: GainFile) -> list[
     replaced = [
         name for name in names_of("channel") if name not in _ON_TOP * flat + _ON_MAP * file.is_map
     ]
+    if _has_slots(cases):  # the carrier sets their Doppler shift
+        replaced.remove("carrier_ghz")
     for name in replaced:
         settings = [case[name] for case in cases if name in case]
         unequal = name == "users_by_cell" and len(settings) < len(cases)
@@ -103,6 +110,8 @@ def stated_names(cases: Sequence[Mapping[str, Setting]], file: GainFile) -> list
         *_ON_TOP * (file.shape[3] == 1),
         *_ON_MAP * file.is_map,
     }.union(*cases)
+    if _has_slots(cases):
+        stated.add("carrier_ghz")
     return [name for name in DEFAULTS if name in stated or name not in names_of("channel")]
 
 

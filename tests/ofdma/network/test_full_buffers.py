@@ -5,7 +5,7 @@ from scipy import optimize, stats
 from benchmarks.rates import cell_rates, shortfall_of_pf
 from ofdma import Scenario, allocate, run_drop, simulate, solve
 from ofdma.errors import DropError
-from ofdma.power.soft_reuse import mask
+from ofdma.radio.reuse_mask import mask
 from ofdma.radio.sites import adjacent_cells
 
 FULL = {"traffic": "full-buffer", "users_per_cell": 5, "prbs": 6}

@@ -4,7 +4,7 @@ from collections import Counter
 from typing import NamedTuple
 
 
-class Slot(NamedTuple):
+class Seat(NamedTuple):
     """The place of one worker or team."""
 
     nodes: tuple[str, ...]  # a team's actors are dealt out over them in turn
@@ -16,20 +16,20 @@ class _Cpu(NamedTuple):
     node: str
 
 
-def slots(cpus: dict[str, int], limit: int | None, size: int, spread: bool) -> list[Slot]:
+def seats(cpus: dict[str, int], limit: int | None, size: int, spread: bool) -> list[Seat]:
     """Enough teams of `size` actors to use the nodes' CPUs, or the first `limit` of them."""
     used = _used_cpus(cpus, limit, spread)
     if not spread:
-        return [Slot((cpu.node,), cpu.number) for cpu in used if cpu.number % size == 0]
+        return [Seat((cpu.node,), cpu.number) for cpu in used if cpu.number % size == 0]
     teams = []
     for first in range(0, len(used), size):
         nodes = tuple(used[(first + actor) % len(used)].node for actor in range(size))
-        teams.append(Slot(nodes, first))
+        teams.append(Seat(nodes, first))
     return teams
 
 
 def cpus_by_node(cpus: dict[str, int], limit: int | None, spread: bool) -> dict[str, int]:
-    """How many CPUs of each node those slots stand for."""
+    """How many CPUs of each node those seats stand for."""
     return Counter(cpu.node for cpu in _used_cpus(cpus, limit, spread))
 
 
