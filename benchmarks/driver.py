@@ -31,7 +31,7 @@ _CORES, _WINDOW_S = 2000, 10.0
 def _stand_in(sample: dict[str, Any], drop_s: float) -> Any:
     """Its state lasts for a worker's life. Shards are encoded once, and only labelled anew."""
 
-    def answer(batch: Any, encode: Any) -> Outcome:
+    def answer(batch: Any, encode: Any, heartbeat: None) -> Outcome:
         state = vars(shards)
         drops = sum(len(job.drops) for job in batch.jobs)
         if encode and "example" in state:

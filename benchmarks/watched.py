@@ -72,7 +72,7 @@ def _launch(spec: str, out: str, engine: str, log: str) -> None:
     busy: list[float] = []
     shards, flush = [], Writer.flush
 
-    def advance(_: Progress, drops: int) -> None:
+    def advance(_: Progress, drops: int, under_way: float = 0.0) -> None:
         if drops:
             busy.append(time.process_time())
             done = drops + (batches[-1][1] if batches else 0)

@@ -28,7 +28,7 @@ def imports_of(package):
 @pytest.mark.parametrize(
     ("package", "allowed"),
     [
-        ("ofdma", "numpy numba llvmlite scipy networkx openpyxl pydantic sweeps"),
+        ("ofdma", "numpy numba llvmlite scipy networkx openpyxl pydantic sweeps xarray"),
         ("cluster", "ofdma ray numpy psutil cloudpickle analysis"),
         ("analysis", "h5py xarray netCDF4 dask scipy matplotlib numpy pandas"),
     ],
@@ -68,7 +68,8 @@ def test_every_public_name_has_an_example_that_holds(package, tmp_path, monkeypa
 
 
 @pytest.mark.parametrize(
-    ("topic", "page"), [("paper", "spec.md"), ("radio", "radio.md"), ("rates", "rates.md")]
+    ("topic", "page"),
+    [("paper", "spec.md"), ("radio", "radio.md"), ("rates", "rates.md"), ("time", "time.md")],
 )
 def test_the_docs_have_the_declared_table_of_parameters(cli, topic, page):
     table = cli("parameters", topic, "--markdown").stdout

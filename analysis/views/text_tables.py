@@ -163,7 +163,7 @@ def growth_warning(dataset: xr.Dataset) -> str:
     if growing.empty:
         return ""
     worst = growing.sort_values("growing_queues_mean").to_dict("records")[-1]
-    share = f"{100 * worst['growing_queues_mean']:.2g}% of the users"
+    share = f"{100 * worst['growing_queues_mean']:.3g}% of the users"
     where = describe({name: worst[name] for name in swept_columns(table)})
     if len(growing) > 1:
         share = f"up to {share} at {len(growing)} points (most at {where})"

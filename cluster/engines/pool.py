@@ -34,13 +34,13 @@ _TICK_S = 0.1
 _REFRESH_S = 1.0
 _LONGEST_REST_S = 30.0
 _PATIENCE_S = 5.0
-"""A batch is overdue after this without news, plus four times as long as recent ones took."""
+"""A silent batch is overdue after this, plus four times what the recent ones took."""
 
 _TEAM_START_S = 50.0
 """What a team's first batch may take on top. A team is slow to start, and never waits for a CPU."""
 
 _SEARCH_AFTER_S = 20.0
-"""A batch that is silent for so long has its nodes searched for paused processes, overdue or not."""
+"""A batch with no news for so long has its nodes searched for paused processes, overdue or not."""
 
 
 class Work(Protocol):

@@ -22,10 +22,10 @@ _I64, _I32, _I1 = ir.IntType(64), ir.IntType(32), ir.IntType(1)
 
 
 class _Vector(types.Type):  # type: ignore[misc, name-defined]
-    def __init__(self, lane: Any, machine_lane: Any) -> None:
+    def __init__(self, lane: Any, machine_lane: Any, numbers: int = LANES) -> None:
         super().__init__(f"{lane}x{LANES}")
         self.lane = lane
-        self.machine = ir.VectorType(machine_lane, LANES)
+        self.machine = ir.VectorType(machine_lane, numbers)
 
 
 def _model(manager: Any, vector: _Vector) -> Any:
@@ -35,11 +35,15 @@ def _model(manager: Any, vector: _Vector) -> Any:
 extending.register_model(_Vector)(_model)
 _FLOATS = _Vector(types.float64, ir.DoubleType())
 _INTS = _Vector(types.int64, _I64)
+_COMPLEX = _Vector(types.complex64, ir.FloatType(), 2 * LANES)  # all real parts come first
+_REAL, _IMAGINARY = list(range(LANES)), list(range(LANES, 2 * LANES))
 _LANE_NUMBERS = _INTS.machine(list(range(LANES)))
 
 
 def _vector_for(*operands: Any) -> _Vector:
     """Floats if any operand is a float, or a vector or array of floats. Otherwise integers."""
+    if _COMPLEX in operands:
+        return _COMPLEX
     for operand in operands:
         lane = getattr(operand, "lane", getattr(operand, "dtype", operand))
         if isinstance(lane, types.Float):
@@ -73,15 +77,20 @@ class _Call:
         for k in positions:
             if isinstance(self.types[k], _Vector):
                 vectors.append(self.values[k])
+            elif lane == types.complex64:
+                vectors.append(self.in_every_lane(self.scalar(k, types.float32), 2 * LANES))
             else:
                 vectors.append(self.in_every_lane(self.scalar(k, lane)))
         return vectors
 
-    def in_every_lane(self, scalar: Any) -> Any:
-        empty = ir.Constant(ir.VectorType(scalar.type, LANES), ir.Undefined)
+    def in_every_lane(self, scalar: Any, numbers: int = LANES) -> Any:
+        empty = ir.Constant(ir.VectorType(scalar.type, numbers), ir.Undefined)
         first = self.builder.insert_element(empty, scalar, _I32(0))
-        all_from_lane_0 = ir.VectorType(_I32, LANES)(None)
-        return self.builder.shuffle_vector(first, empty, all_from_lane_0)
+        return self.picked(first, empty, [0] * numbers)
+
+    def picked(self, one: Any, other: Any, places: list[int]) -> Any:
+        """A vector of the numbers at some places of two vectors, laid end to end."""
+        return self.builder.shuffle_vector(one, other, ir.VectorType(_I32, len(places))(places))
 
     def compare(self, sign: str, one: Any, other: Any) -> Any:
         """As in Python, only != holds with a NaN."""
@@ -117,6 +126,13 @@ class _Call:
         letter = "f" if _vector_for(array_type) is _FLOATS else "i"
         suffix = f"v{LANES}{letter}{array_type.dtype.bitwidth}.p0"
         return _Address(builder.bitcast(pointer, stored.as_pointer()), stored, left, suffix)
+
+    def complex_address(self) -> Any:
+        """For the arguments (array, index) of `load_complex`."""
+        assert self.types[0].layout == "C"
+        assert self.types[0].dtype == types.float32
+        first = self.builder.bitcast(self.array().data, _COMPLEX.machine.as_pointer())
+        return self.builder.gep(first, [self.scalar(1)])
 
     def if_whole(self, address: _Address) -> Any:
         """Two branches: for a row that has a whole vector left, which is likely, and otherwise."""
@@ -191,6 +207,7 @@ def _load_part(call: _Call) -> Any:
 
 @_function(3, _nothing)
 def _store(call: _Call) -> None:
+    """Into single precision it rounds."""
     address, vector = call.address(), call.values[2]
     if call.types[0].dtype == types.float32:
         vector = call.builder.fptrunc(vector, address.stored)
@@ -208,6 +225,13 @@ def _store_part(call: _Call) -> None:
         with end_of_row:
             arguments = (call.values[2], address.pointer, _I32(8), call.lanes_left(address))
             call.llvm(f"masked.store.{address.suffix}", ir.VoidType(), *arguments)
+
+
+@_function(2, _nothing)
+def _prefetch(call: _Call) -> None:
+    pointer = call.builder.bitcast(call.address().pointer, ir.IntType(8).as_pointer())
+    to_read, into_every_cache, of_data = _I32(0), _I32(3), _I32(1)
+    call.llvm("prefetch.p0", ir.VoidType(), pointer, to_read, into_every_cache, of_data)
 
 
 @_function(1, _vector_for)
@@ -270,6 +294,36 @@ def _claim(call: _Call) -> Any:
     return call.builder.atomic_rmw("add", call.array().data, call.scalar(1), "monotonic")
 
 
+@_function(2, lambda array, index: _COMPLEX)
+def _load_complex(call: _Call) -> Any:
+    return call.builder.load(call.complex_address(), align=4)
+
+
+@_function(3, _nothing)
+def _store_complex(call: _Call) -> None:
+    call.builder.store(call.values[2], call.complex_address(), align=4)
+
+
+@_function(1, lambda real: _COMPLEX)
+def _splat_complex(call: _Call) -> Any:
+    real = call.in_every_lane(call.scalar(0, types.float32))
+    return call.picked(real, real.type(None), _REAL + _IMAGINARY)
+
+
+@_function(1, _vector_for)
+def _times_j(call: _Call) -> Any:
+    (vector,) = call.values
+    real_of_second = [2 * LANES + k for k in _REAL]
+    return call.picked(call.builder.fneg(vector), vector, _IMAGINARY + real_of_second)
+
+
+@_function(1, lambda vector: _FLOATS)
+def _squared_size(call: _Call) -> Any:
+    squares = call.builder.fmul(call.values[0], call.values[0])
+    real, imaginary = (call.picked(squares, squares, part) for part in (_REAL, _IMAGINARY))
+    return call.builder.fpext(call.builder.fadd(real, imaginary), _FLOATS.machine)
+
+
 # The operators, between two vectors or between a vector and a number.
 
 
@@ -289,7 +343,7 @@ def _arithmetic(function: Any, on_floats: str = "", on_integers: str = "") -> No
 
     def write(call: _Call) -> Any:
         one, other = call.vectors(0, 1)
-        instruction = on_floats if one.type == _FLOATS.machine else on_integers
+        instruction = on_integers if one.type == _INTS.machine else on_floats
         return getattr(call.builder, instruction)(one, other)
 
     _operator(function, _vector_for, write)

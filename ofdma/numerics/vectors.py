@@ -3,7 +3,8 @@
 A loop over 24 PRBs is too short for the compiler's own vectoriser, whose set-up and remainder cost
 more than the loop. A vector holds 64-bit floats or integers, and has +, -, * and the comparisons,
 also with a scalar; floats have /, and integers & and <<. A comparison gives an integer with one
-bit for each lane. Every lane computes what scalar code would, on any processor.
+bit for each lane. A *complex* vector has single precision, and only +, - and * by a real scalar.
+Every lane computes what scalar code would, on any processor.
 
 Each function here says in NumPy what `ofdma.numerics.lowering` makes of it.
 """
@@ -69,6 +70,11 @@ def store_part(array: Array, index: Index, vector: Vector) -> None:
 
 
 @Lowered
+def prefetch(array: Array, index: Index) -> None:
+    """Start to bring a place into the processor's cache. It may lie past the array's end."""
+
+
+@Lowered
 def splat(value: float) -> Vector:
     return np.full(LANES, value)
 
@@ -123,3 +129,30 @@ def claim(counter: Array, count: int) -> int:
     """Add to counter[0] and return what it held, in one step that no other thread can split."""
     counter[0] += count
     return int(counter[0]) - count
+
+
+@Lowered
+def load_complex(array: Array, index: int) -> Vector:
+    """From array[index, (real, imaginary), lane], which has single precision."""
+    return array[index, 0] + np.complex64(1j) * array[index, 1]
+
+
+@Lowered
+def store_complex(array: Array, index: int, vector: Vector) -> None:
+    array[index] = vector.real, vector.imag
+
+
+@Lowered
+def splat_complex(real: float) -> Vector:
+    return np.full(LANES, real, np.complex64)
+
+
+@Lowered
+def times_j(vector: Vector) -> Vector:
+    return np.complex64(1j) * vector
+
+
+@Lowered
+def squared_size(vector: Vector) -> Vector:
+    """Of a complex vector. The result is an ordinary one."""
+    return (vector.real * vector.real + vector.imag * vector.imag).astype(np.float64)

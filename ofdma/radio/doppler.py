@@ -17,11 +17,24 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ofdma.numerics.arrays import LANES, Floats, Gains, Ints, zeros
+from ofdma.numerics.arrays import LANES, Floats, Gains, Ints, empty, zeros
 from ofdma.numerics.compiled import kernel, routine, step
 from ofdma.numerics.elementary import LN2, OCTAVES_PER_DB, cosine_of_turns, exp2, log2
-from ofdma.numerics.streams import ARRIVAL_ANGLE, SINUSOID, uniform, words
-from ofdma.numerics.vectors import load, padded, splat, store
+from ofdma.numerics.streams import ARRIVAL_ANGLE, SINUSOID, Words, uniform, words
+from ofdma.numerics.vectors import (
+    Vector,
+    counting,
+    load,
+    load_complex,
+    padded,
+    prefetch,
+    splat_complex,
+    squared_size,
+    store,
+    store_complex,
+    times_j,
+    where,
+)
 from ofdma.radio.channel import Drawn
 from ofdma.scenario import Scenario
 
@@ -34,17 +47,17 @@ _NO_SPAN = -(2**62)
 class MovingFading(NamedTuple):
     """The links of some cells' users in some drops. The axis of PRBs is `padded` with zeros."""
 
-    phasor: Gains  # [drop, cell, user, source, sinusoid, (real, imaginary), prb], in slot 0
+    phasor: Gains  # [drop, cell, user, source, vector of PRBs, sinusoid, (real, imaginary), lane]
     ray: Floats  # [drop, cell, user, source]: the amplitude of the direct ray
     shift: Floats  # [drop, cell, user, source, sinusoid], in turns for each slot
-    swing: Floats  # [drop, cell, user, source, pair, (cos, sin), sinusoid]: from a span's middle
+    swing: Gains  # [drop, cell, user, source, pair, (cos, sin), sinusoid]: from a span's middle
     users: Ints  # [drop, cell]
     stands_still: bool
-    gain: Gains  # [drop, cell, slot of the span, user, source, prb]
+    gain: Gains  # [drop, cell, user, slot of the span, source, prb]
     span: Ints  # [drop, cell]: which span `gain` holds
     # Scratch space, for each drop since threads work on different drops.
-    turn: Floats  # [drop, (cos, sin), sinusoid]
-    middle: Floats  # [drop, sinusoid, (real, imaginary), lane]
+    turn: Gains  # [drop, (cos, sin), sinusoid]
+    middle: Gains  # [drop, sinusoid, (real, imaginary), lane]
 
 
 class _Model(NamedTuple):
@@ -69,13 +82,13 @@ def moving_fading(
     assert drawn.mean is not None
     links, prbs = drawn.mean.shape, padded(scenario.prbs)
     phasor, ray, shift, swing, gain, turn, middle = zeros(
-        ((*links, SINUSOIDS, 2, prbs), np.float32),
+        ((*links, prbs // LANES, SINUSOIDS, 2, LANES), np.float32),
         (links, np.float64),
         ((*links, SINUSOIDS), np.float64),
-        ((*links, _PAIRS, 2, SINUSOIDS), np.float64),
-        ((*links[:2], SPAN, *links[2:], prbs), np.float32),
-        ((len(drops), 2, SINUSOIDS), np.float64),
-        ((len(drops), SINUSOIDS, 2, LANES), np.float64),
+        ((*links, _PAIRS, 2, SINUSOIDS), np.float32),
+        ((*links[:3], SPAN, links[3], prbs), np.float32),
+        ((len(drops), 2, SINUSOIDS), np.float32),
+        ((len(drops), SINUSOIDS, 2, LANES), np.float32),
     )
     model = _Model(
         seed=seed,
@@ -93,13 +106,14 @@ def moving_fading(
     span = np.full(links[:2], _NO_SPAN)
     fading = MovingFading(phasor, ray, shift, swing, users, stands_still, gain, span, turn, middle)
     paths = np.zeros((1,) * 5, np.float32) if drawn.paths is None else drawn.paths
-    _draw_links(model, np.ascontiguousarray(drawn.mean), np.ascontiguousarray(paths), fading)
+    mean, spare = np.ascontiguousarray(drawn.mean), empty((2, SINUSOIDS * LANES))
+    _draw_links(model, mean, np.ascontiguousarray(paths), spare, fading)
     return fading
 
 
 def gains_in(fading: MovingFading, slot: int, prbs: int) -> Gains:
     """[drop, cell, user, source, prb] in any one slot, with the bits that an episode sees."""
-    gain = np.zeros((*fading.ray.shape, fading.phasor.shape[-1]), np.float32)
+    gain = np.zeros((*fading.ray.shape, padded(prbs)), np.float32)
     _fill_one_slot(fading, slot, gain)
     return np.ascontiguousarray(gain[..., :prbs])
 
@@ -115,17 +129,16 @@ class _Link(NamedTuple):
 
 
 @step
-def _two_lots(model: _Model, link: _Link, purpose: int, number: int) -> tuple[float, float]:
-    """Two uniform numbers. `number` is below 2**16."""
-    index = link.source << 16 | number
-    four = words(model.seed, link.drop, purpose, link.cell, link.user, index)
-    return uniform(four[0]), uniform(four[1])
+def _words_of(model: _Model, link: _Link, purpose: int, number: int) -> Words:
+    """`number` is below 2**16."""
+    return words(model.seed, link.drop, purpose, link.cell, link.user, link.source << 16 | number)
 
 
 @step
-def _draw_shifts(model: _Model, link: _Link, has_ray: bool, shift: Floats, swing: Floats) -> None:
-    v, ray_angle = _two_lots(model, link, ARRIVAL_ANGLE, 0)
-    of_ray = cosine_of_turns(ray_angle) if has_ray else 0.0
+def _draw_shifts(model: _Model, link: _Link, has_ray: bool, shift: Floats, swing: Gains) -> None:
+    four = _words_of(model, link, ARRIVAL_ANGLE, 0)
+    v = uniform(four[0])
+    of_ray = cosine_of_turns(uniform(four[1])) if has_ray else 0.0
     for m in range(SINUSOIDS):
         shift[m] = model.doppler * (cosine_of_turns((m + v) / (2 * SINUSOIDS)) - of_ray)
     for pair in range(_PAIRS):
@@ -136,30 +149,46 @@ def _draw_shifts(model: _Model, link: _Link, has_ray: bool, shift: Floats, swing
 
 
 @step
-def _draw_phasors(
-    model: _Model, link: _Link, amplitude: float, mean_delay_ns: float, phasor: Gains
+def _draw_phases(
+    model: _Model, link: _Link, mean_delay_ns: float, vector: int, out: Floats
 ) -> None:
-    prbs = phasor.shape[2]
+    """out[sinusoid * LANES + lane], in turns, for one vector of PRBs."""
+    if mean_delay_ns < 0:
+        quarter = SINUSOIDS * LANES // 4
+        for k in range(quarter):
+            four = _words_of(model, link, SINUSOID, vector * quarter + k)
+            out[k], out[quarter + k] = uniform(four[0]), uniform(four[1])
+            out[2 * quarter + k], out[3 * quarter + k] = uniform(four[2]), uniform(four[3])
+        return
     for m in range(SINUSOIDS):
-        real, imaginary = phasor[m, 0], phasor[m, 1]
-        # `real` holds the phases at first.
-        if mean_delay_ns < 0:
-            for prb in range(prbs):
-                real[prb] = _two_lots(model, link, SINUSOID, prb * SINUSOIDS + m)[0]
-        else:
-            phase, lot = _two_lots(model, link, SINUSOID, m)
-            delay_ns = -LN2 * log2(lot) * mean_delay_ns
-            for prb in range(prbs):
-                turns = phase - prb * model.prb_ghz * delay_ns
-                real[prb] = turns - np.floor(turns)
-        for prb in range(prbs):
-            size = amplitude if prb < model.prbs else 0.0
-            imaginary[prb] = size * cosine_of_turns(real[prb] - 0.25)
-            real[prb] = size * cosine_of_turns(np.float64(real[prb]))
+        four = _words_of(model, link, SINUSOID, m)
+        delay_ns = -LN2 * log2(uniform(four[1])) * mean_delay_ns
+        for lane in range(LANES):
+            prb = vector * LANES + lane
+            out[m * LANES + lane] = uniform(four[0]) - prb * model.prb_ghz * delay_ns
+
+
+@step
+def _draw_phasors(
+    model: _Model, link: _Link, amplitude: float, mean_delay_ns: float, spare: Floats, phasor: Gains
+) -> None:
+    real, imaginary = spare[0], spare[1]
+    for vector in range(len(phasor)):
+        _draw_phases(model, link, mean_delay_ns, vector, real)
+        for k in range(real.size):
+            imaginary[k] = cosine_of_turns(real[k] - 0.25)
+        for k in range(real.size):
+            real[k] = cosine_of_turns(real[k])
+        size = where(counting(vector * LANES) < model.prbs, amplitude, 0.0)
+        for m in range(SINUSOIDS):
+            store(phasor, (vector, m, 0, 0), size * load(real, m * LANES))
+            store(phasor, (vector, m, 1, 0), size * load(imaginary, m * LANES))
 
 
 @kernel
-def _draw_links(model: _Model, mean: Gains, paths: Gains, fading: MovingFading) -> None:
+def _draw_links(
+    model: _Model, mean: Gains, paths: Gains, spare: Floats, fading: MovingFading
+) -> None:
     drops, cells, _, sources = mean.shape
     for d in range(drops):
         for c in range(cells):
@@ -182,14 +211,14 @@ def _draw_links(model: _Model, mean: Gains, paths: Gains, fading: MovingFading) 
                     link = _Link(model.first_drop + d, model.first_cell + c, user, source)
                     fading.ray[at] = math.sqrt(power * k / (k + 1))
                     _draw_shifts(model, link, k > 0, fading.shift[at], fading.swing[at])
-                    _draw_phasors(model, link, amplitude, mean_delay_ns, fading.phasor[at])
+                    _draw_phasors(model, link, amplitude, mean_delay_ns, spare, fading.phasor[at])
 
 
 # From the sinusoids to gains.
 
 
 @step
-def _turn_to_middle(shift: Floats, span: int, turn: Floats) -> None:
+def _turn_to_middle(shift: Floats, span: int, turn: Gains) -> None:
     """turn[(cos, sin), sinusoid]: how far each has come by the middle of a span."""
     middle = span * SPAN + (SPAN - 1) / 2
     for m in range(SINUSOIDS):
@@ -198,28 +227,29 @@ def _turn_to_middle(shift: Floats, span: int, turn: Floats) -> None:
 
 
 @step
-def _phasors_in_middle(phasor: Gains, turn: Floats, prb: int, middle: Floats) -> None:
+def _phasors_in_middle(phasor: Gains, turn: Gains, middle: Gains) -> None:
     for m in range(SINUSOIDS):
-        real, imaginary = load(phasor, (m, 0, prb)), load(phasor, (m, 1, prb))
-        store(middle, (m, 0, 0), real * turn[0, m] - imaginary * turn[1, m])
-        store(middle, (m, 1, 0), real * turn[1, m] + imaginary * turn[0, m])
+        in_slot_0 = load_complex(phasor, m)
+        store_complex(middle, m, in_slot_0 * turn[0, m] + times_j(in_slot_0) * turn[1, m])
 
 
 @step
-def _pair_of_gains(middle: Floats, swing: Floats, ray: float) -> tuple[Floats, Floats]:
+def _pair_of_gains(middle: Gains, swing: Gains, ray: float) -> tuple[Vector, Vector]:
     """|h|**2 on a vector of PRBs, in the earlier and the later slot of a pair."""
-    real_cos, imaginary_cos = splat(ray), splat(0.0)
-    real_sin, imaginary_sin = splat(0.0), splat(0.0)
+    by_cosine, by_sine = splat_complex(ray), splat_complex(0.0)
     for m in range(SINUSOIDS):
-        real, imaginary = load(middle, (m, 0, 0)), load(middle, (m, 1, 0))
-        real_cos += real * swing[0, m]
-        imaginary_cos += imaginary * swing[0, m]
-        real_sin += real * swing[1, m]
-        imaginary_sin += imaginary * swing[1, m]
-    x, y = real_cos + imaginary_sin, imaginary_cos - real_sin
-    earlier = x * x + y * y
-    x, y = real_cos - imaginary_sin, imaginary_cos + real_sin
-    return earlier, x * x + y * y
+        phasor = load_complex(middle, m)
+        by_cosine += phasor * swing[0, m]
+        by_sine += phasor * swing[1, m]
+    return squared_size(by_cosine - times_j(by_sine)), squared_size(by_cosine + times_j(by_sine))
+
+
+@step
+def _fetch_ahead(phasor: Gains, swing: Gains, vector: int, pair: int) -> None:
+    """Ask memory for a share of what comes next. Many or large episodes outgrow the cache."""
+    prefetch(phasor, (vector + 8, 2 * pair, 0, 0))
+    prefetch(phasor, (vector + 8, 2 * pair + 1, 0, 0))
+    prefetch(swing, (3 * _PAIRS + pair, vector % 2, 0))
 
 
 @routine
@@ -232,16 +262,17 @@ def _fill_span(fading: MovingFading, d: int, c: int, span: int) -> None:
             phasor, swing, ray = fading.phasor[at], fading.swing[at], fading.ray[at]
             _turn_to_middle(fading.shift[at], span, turn)
             for prb in range(0, prbs, LANES):
-                _phasors_in_middle(phasor, turn, prb, middle)
+                _phasors_in_middle(phasor[prb // LANES], turn, middle)
                 for pair in range(_PAIRS):
+                    _fetch_ahead(phasor, swing, prb // LANES, pair)
                     earlier, later = _pair_of_gains(middle, swing[pair], ray)
-                    store(gain, (_PAIRS - 1 - pair, user, source, prb), earlier)
-                    store(gain, (_PAIRS + pair, user, source, prb), later)
+                    store(gain, (user, _PAIRS - 1 - pair, source, prb), earlier)
+                    store(gain, (user, _PAIRS + pair, source, prb), later)
 
 
 @step
 def row_for(fading: MovingFading, d: int, c: int, slot: int) -> int:
-    """Have a slot's gains in `gain[d, c, row]`. Slots that are asked for in order cost least."""
+    """Have a slot's gains in `gain[d, c, :, row]`. Slots that are asked for in order cost least."""
     if fading.stands_still:
         slot = 0
     span = slot // SPAN
@@ -264,6 +295,6 @@ def _fill_one_slot(fading: MovingFading, slot: int, gain: Gains) -> None:
                     at = (d, c, user, source)
                     _turn_to_middle(fading.shift[at], slot // SPAN, turn)
                     for prb in range(0, prbs, LANES):
-                        _phasors_in_middle(fading.phasor[at], turn, prb, middle)
+                        _phasors_in_middle(fading.phasor[at][prb // LANES], turn, middle)
                         both = _pair_of_gains(middle, fading.swing[at][pair], fading.ray[at])
                         store(gain, (d, c, user, source, prb), both[1] if is_later else both[0])

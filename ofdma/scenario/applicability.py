@@ -67,8 +67,15 @@ def hints(scenario: Scenario) -> Iterator[str]:
             f"Warning: scheduler: {scenario.scheduler} runs neither mwdg nor dpra. To run them "
             "over time, choose scheduler: planned."
         )
+    ends_on_targets = scenario.power == "dpra" and scenario.sinr_margin_db <= 0
+    if scenario.follows_plans and ends_on_targets and scenario.olla_step_db > 0:
+        yield (
+            "Plans by dpra or joint give each user exactly its rate, so a queue never recovers "
+            "from a failed block or a late plan. sinr_margin_db leaves room for that."
+        )
     if ":" in scenario.allocator and not scenario.has_targets:
-        yield f"Under full buffers, {scenario.allocator} gets the target 0 for every user."
+        without_targets = "ftp3" if scenario.traffic == "ftp3" else "full buffers"
+        yield f"Under {without_targets}, {scenario.allocator} gets the target 0 for every user."
     if scenario.has_targets and scenario.uses_allocator and scenario.sinr_cap_db != "none":
         yield (
             "Cells plan without sinr_cap_db, so a user that needs a higher SINR is dropped. "

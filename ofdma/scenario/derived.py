@@ -145,7 +145,7 @@ class AllTopics(
     def episode_bytes(self) -> int:
         """Roughly what the cells keep of one episode: each link's sinusoids, and past SINRs."""
         prbs = -(-self.prbs // 8) * 8
-        of_a_user = self.cells * (200 * prbs + 2200) + 8 * prbs * (self.csi_delay_slots + 2)
+        of_a_user = self.cells * (192 * prbs + 1200) + 8 * prbs * (self.csi_delay_slots + 2)
         return self.cells * self.typical_users * of_a_user
 
     @property

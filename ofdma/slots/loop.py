@@ -77,7 +77,7 @@ def _open(cells: Cells, fading: MovingFading, plans: Plans, d: int, c: int, slot
             whose = Whose(rules.first_drop + d, rules.first_cell + c, u)
             queues.admit_arrivals(rules, whose, cells.users[d, c, u], slot)
     if rules.delay_slots == 0:  # the cell knows this slot's fading, under the last slot's powers
-        transmission.measure(cells, d, c, slot, fading.gain[d, c, row_for(fading, d, c, slot)])
+        transmission.measure(cells, d, c, slot, fading.gain[d, c], row_for(fading, d, c, slot))
     plan = plan_in_force(plans, d, slot)
     if plan >= 0:
         _copy(plans.power[plan, d, c], cells.mask[d, c])
@@ -89,9 +89,9 @@ def _open(cells: Cells, fading: MovingFading, plans: Plans, d: int, c: int, slot
 @step
 def _close(cells: Cells, fading: MovingFading, d: int, c: int, slot: int) -> None:
     """In the slots before 0, the users only measure."""
-    if cells.rules.scheduler == OWN and slot >= 0:  # it may have chosen other powers than the mask
+    if slot >= 0:
         transmission.add_up_bits(cells, d, c, slot, True)
-    transmission.measure(cells, d, c, slot, fading.gain[d, c, row_for(fading, d, c, slot)])
+    transmission.measure(cells, d, c, slot, fading.gain[d, c], row_for(fading, d, c, slot))
     if slot >= 0:
         transmission.add_up_bits(cells, d, c, slot, False)
         _settle_accounts(cells, d, c, slot)

@@ -35,7 +35,7 @@ def growth_warning(results: Mapping[str, Any]) -> str | None:
     if not (shares > 0).any():
         return None
     return (
-        f"the queues of {100 * np.nanmean(shares):.2g}% of the users were still growing at the "
+        f"the queues of {100 * np.nanmean(shares):.3g}% of the users were still growing at the "
         "end, so delay_ms depends on how many slots are run. Lower the load, or set deadline_slots."
     )
 

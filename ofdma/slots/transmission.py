@@ -6,7 +6,7 @@
 from ofdma.numerics.arrays import LANES, Floats, Gains
 from ofdma.numerics.compiled import routine, step
 from ofdma.numerics.elementary import OCTAVES_PER_DB, exp2
-from ofdma.numerics.vectors import load, minimum, splat, store
+from ofdma.numerics.vectors import load, minimum, prefetch, splat, store
 from ofdma.radio.rates import to_rates
 from ofdma.slots.queues import User
 from ofdma.slots.state import Cells, Rules
@@ -23,8 +23,8 @@ def _row_of(cells: Cells, slot: int) -> int:
 
 
 @routine
-def measure(cells: Cells, d: int, c: int, slot: int, gain: Gains) -> None:
-    """Every user's SINRs at the uniform own power, under gain[user, source, prb] and `heard`."""
+def measure(cells: Cells, d: int, c: int, slot: int, gain: Gains, row: int) -> None:
+    """Every user's SINRs at the uniform own power, under `heard` and gain[user, row]."""
     own, heard = cells.rules.first_cell + c, cells.heard[d]
     sinr = cells.known_sinr[d, c, _row_of(cells, slot)]
     sources, prbs = heard.shape
@@ -32,9 +32,10 @@ def measure(cells: Cells, d: int, c: int, slot: int, gain: Gains) -> None:
         for prb in range(0, prbs, LANES):
             noisy = splat(cells.rules.noise)
             for source in range(sources):
+                prefetch(gain, (u + 3, row, source, prb))  # users' rows lie far apart
                 if source != own:
-                    noisy += load(gain, (u, source, prb)) * load(heard, (source, prb))
-            store(sinr, (u, prb), load(gain, (u, own, prb)) / noisy)
+                    noisy += load(gain, (u, row, source, prb)) * load(heard, (source, prb))
+            store(sinr, (u, prb), load(gain, (u, row, own, prb)) / noisy)
 
 
 @routine

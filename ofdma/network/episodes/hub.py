@@ -30,7 +30,7 @@ USER_DETAILS = {
 }
 """What a batch with `details` also gives, to put an `Episode` together; and from which result."""
 
-_CACHED_BYTES = 2**24
+_CACHED_BYTES = 2**25
 """The episodes that the threads of one core take side by side."""
 
 _WINDOW_BYTES = 2**27

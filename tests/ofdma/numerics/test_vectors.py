@@ -7,12 +7,18 @@ from ofdma.numerics.vectors import (
     counting,
     least,
     load,
+    load_complex,
     load_part,
     minimum,
+    prefetch,
     splat,
+    splat_complex,
     square_root,
+    squared_size,
     store,
+    store_complex,
     store_part,
+    times_j,
     total,
     trailing_zeros,
     where,
@@ -46,3 +52,20 @@ def test_integer_vectors_agree_with_numpy():
     routine(integers)(values, found)
     integers(values, expected)
     np.testing.assert_array_equal(found, expected)
+
+
+def complex_numbers(values, scale, out):
+    prefetch(values, (1000, 0, 0))
+    mixed = splat_complex(0.25)
+    mixed += load_complex(values, 0) * scale - times_j(load_complex(values, 1))
+    store_complex(values, 2, mixed)
+    store(out, 0, squared_size(mixed) / 3.0)
+
+
+def test_complex_vectors_give_the_bits_of_numpy():
+    found = np.random.default_rng(1).normal(size=(3, 2, 8)).astype(np.float32)
+    expected, sizes = found.copy(), np.zeros((2, 8), np.float32)
+    routine(complex_numbers)(found, np.float32(0.7), sizes[0])
+    complex_numbers(expected, np.float32(0.7), sizes[1])
+    np.testing.assert_array_equal(found, expected)
+    np.testing.assert_array_equal(*sizes)

@@ -18,6 +18,8 @@ from sweeps.spec.study import load_study
 SMALL = {"users_per_cell": 5, "prbs": 6}
 SECTORS = {"sectors": 3, "rings": 0}
 FILE = {"unit": "linear", "dims": ["drop", "user", "source_cell", "prb"]}
+MAP = {"file": "map.npy", "unit": "linear", "dims": ["user", "source_cell"]}
+EPISODE = {"slots": 24}
 KINDS = {
     "the paper's": {},
     "one cell": {"rings": 0},
@@ -41,9 +43,15 @@ KINDS = {
     "soft reuse": {"traffic": "full-buffer", "power": "soft-reuse", "noise_dbm": "none"},
     "Poisson": {"layout": "poisson", "site_count": 4},
     "an own channel": {"channel_model": "mine:channel"},
+    "streams": EPISODE | {"traffic": "cbr", "deadline_slots": 8, "period_slots": 4},
+    "full buffers over time": EPISODE | {"traffic": "full-buffer", "scheduler": "rr"},
+    "files": EPISODE | {"traffic": "ftp3", "files_per_s": 200, "packet_bits": 5000},
+    "plans": EPISODE | {"scheduler": "planned", "replan_slots": 12, "round_ms": 0.2},
+    "an own scheduler": EPISODE | {"scheduler": "mine:schedule", "slots": 8},
+    "a map over time": EPISODE | {"channel": MAP},
     "a file": {"channel": FILE | {"file": "fast.npy"}},
     "a large-scale file": {"channel": FILE | {"file": "slow.npy"}},
-    "a map": {"channel": {"file": "map.npy", "unit": "linear", "dims": ["user", "source_cell"]}},
+    "a map": {"channel": MAP},
 }
 NO_PLAIN_RANGE = {
     "users_by_cell": [{0: 2}],
@@ -58,6 +66,9 @@ NO_PLAIN_RANGE = {
     "ipp_rounds": [1, 3],
     "dpra_max_rounds": [1],
     "allocator": ["rg"],
+    "slots": [12],
+    "warmup_slots": [3],
+    "csi_delay_slots": [1],
 }
 
 
@@ -95,6 +106,10 @@ def files(tmp_path_factory):
             "    per_watt = np.maximum(cell.link_sinr(1.0), 1e-30)\n"
             "    needed = cell.sinr_for(cell.link_target_kbps) / per_watt\n"
             "    return np.minimum(needed, cell.budget_w / len(needed))\n"
+            "def schedule(cell):\n"
+            "    cell.send(cell.slot)\n"
+            "    score = cell.rate_kbps / cell.average_kbps[:, None]\n"
+            "    return score.argmax(axis=0), cell.power_w / (1 + len(cell.inbox))\n"
         )
         yield
 
@@ -147,7 +162,11 @@ def test_a_changed_parameter_has_an_effect_or_is_named(kind):
     assert (silent, slandered) == ([], [])
 
 
-SOLVED = [kind for kind, values in KINDS.items() if "channel" not in values and "own" not in kind]
+SOLVED = [
+    kind
+    for kind, values in KINDS.items()
+    if not values.keys() & {"channel", "slots"} and "own" not in kind
+]
 MORE = [
     {"association": "best-server", "users_per_cell": 10, "allocator": "rg"},
     {"association": "best-server", "rate_mix_kbps": {300: 0.5, 2000: 0.5}, "allocator": "joint"},
