@@ -83,7 +83,7 @@ def engines(drops: int = 2000, runs: int = 3) -> None:
 
 def _print_peak_mb(slots: int) -> None:
     """Of an overloaded network with no deadline, whose queues grow throughout."""
-    simulate(Scenario(**NETWORK | {"slots": slots, "target_rate_kbps": 5000}), 2)
+    simulate(Scenario.model_validate(NETWORK | {"slots": slots, "target_rate_kbps": 5000}), 2)
     status = Path("/proc/self/status").read_text()  # `getrusage` would count the parent's peak
     print(int(status.partition("VmHWM:")[2].split()[0]) / 1000)
 

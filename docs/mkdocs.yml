@@ -28,6 +28,7 @@ nav:
   - Real sites: docs/sites.md
   - docs/joint.md
   - docs/rates.md
+  - docs/time.md
   - docs/set-ups.md
   - docs/schemes.md
   - docs/extending.md

@@ -34,18 +34,30 @@ def draw_over_time(panels: dict[str, Axes], episode: Episode, cell: int) -> None
 
     step = -(-scenario.all_slots // _MOST_SLOTS)
     traces = episode.trace(range(0, scenario.all_slots, step)).sel(cell=cell)
-    curves = {"rates": (traces["average_kbps"], "average rate (kbit/s)")}
     if "queues" in panels:
-        curves["queues"] = (traces["queue_bits"] / 1000, "queue (kbit)")
-    for name, (values, label) in curves.items():
-        axes = panels[name]
-        for user in users:
-            axes.plot(traces["slot"], values[:, user], color=colours[user], linewidth=0.8)
-        if scenario.warmup_slots:
-            axes.axvspan(0, scenario.warmup_slots, color="#eeeeee", zorder=0)
-        x_label = "slot (the warm-up is grey)" if scenario.warmup_slots else "slot"
-        axes.set(xlabel=x_label, ylabel=label, xlim=(0, scenario.all_slots))
-        axes.set_ylim(bottom=0)
+        _queues(panels["queues"], traces, len(colours))
+    axes = panels["rates"]
+    for user in users:
+        axes.plot(
+            traces["slot"], traces["average_kbps"][:, user], color=colours[user], linewidth=0.8
+        )
+    if scenario.warmup_slots:
+        axes.axvspan(0, scenario.warmup_slots, color="#eeeeee", zorder=0)
+    x_label = "slot (the warm-up is grey)" if scenario.warmup_slots else "slot"
+    axes.set(xlabel=x_label, ylabel="average rate (kbit/s)", xlim=(0, scenario.all_slots))
+    axes.set_ylim(bottom=0)
+
+
+def _queues(axes: Axes, traces: "xr.Dataset", users: int) -> None:
+    """As shades, because the saw teeth of many users' curves would hide each other."""
+    kbit = traces["queue_bits"].values.T[:users] / 1000
+    extent = (0, traces["slot"].values[-1] + 1, -0.5, users - 0.5)
+    image = axes.imshow(kbit, cmap="Reds", vmin=0, extent=extent, origin="lower", aspect="auto")
+    image.set_interpolation("nearest")
+    axes.figure.colorbar(image, ax=axes, label="queue (kbit)", pad=0.01)
+    axes.set(xlabel="slot", ylabel="user")
+    axes.grid(False)
+    axes.yaxis.set_major_locator(MaxNLocator(5, integer=True, min_n_ticks=1))
 
 
 def _owners(axes: Axes, traces: "xr.Dataset", colours: ListedColormap) -> None:
