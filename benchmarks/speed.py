@@ -1,6 +1,6 @@
 """The tables of speed and engines in docs/performance.md: python -m benchmarks.speed."""
 
-from benchmarks import engines, episodes, kernels, models, rates, rivals
+from benchmarks import engines, episodes, kernels, learning, models, rates, rivals
 
 if __name__ == "__main__":
     kernels.costs()
@@ -9,6 +9,7 @@ if __name__ == "__main__":
     models.main()
     rates.main()
     episodes.main()
+    learning.main()
     rivals.main()
     engines.main()
     kernels.vectors()

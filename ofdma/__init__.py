@@ -13,9 +13,12 @@ if TYPE_CHECKING:
     from ofdma.allocators.mwdg.graph import approximation_bound, conflict_graph, mwdg_on_graph
     from ofdma.drop import Drop, run_drop, solve
     from ofdma.episode import Episode
+    from ofdma.learning.drawing import draw
+    from ofdma.learning.environments import make_env
     from ofdma.own.cell import Cell, batched
     from ofdma.own.cell_in_slot import CellInSlot
     from ofdma.own.network import Network, centralized
+    from ofdma.own.policy import policy
     from ofdma.scenario import Scenario
     from ofdma.simulation import simulate
 
@@ -31,7 +34,10 @@ __all__ = [
     "batched",
     "centralized",
     "conflict_graph",
+    "draw",
+    "make_env",
     "mwdg_on_graph",
+    "policy",
     "run_drop",
     "simulate",
     "solve",
@@ -44,6 +50,9 @@ _MODULES = {
     "own.cell": ["Cell", "batched"],
     "episode": ["Episode"],
     "own.cell_in_slot": ["CellInSlot"],
+    "learning.drawing": ["draw"],
+    "learning.environments": ["make_env"],
+    "own.policy": ["policy"],
     "own.network": ["Network", "centralized"],
     "scenario": ["Scenario"],
     "simulation": ["simulate"],

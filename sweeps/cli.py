@@ -13,7 +13,7 @@ import typer
 
 from analysis.errors import ResultsError
 from cluster.errors import ClusterError
-from sweeps.commands import files, inspect, launch, plot, reproduce, starting, status, summary
+from sweeps.commands import draw, files, inspect, launch, plot, reproduce, starting, status, summary
 from sweeps.errors import SpecError
 
 FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
@@ -99,6 +99,7 @@ for _command in (
     plot.plot,
     files.report,
     inspect.inspect,
+    draw.draw,
     files.export,
     files.merge,
     reproduce.reproduce,

@@ -12,6 +12,7 @@ import sweeps
 from ofdma.variables import VARIABLES
 
 ROOT = Path(__file__).parents[1]
+ON_DEMAND = "xarray gymnasium pettingzoo"
 
 
 def imports_of(package):
@@ -28,7 +29,10 @@ def imports_of(package):
 @pytest.mark.parametrize(
     ("package", "allowed"),
     [
-        ("ofdma", "numpy numba llvmlite scipy networkx openpyxl pydantic sweeps xarray"),
+        (
+            "ofdma",
+            f"numpy numba llvmlite scipy networkx openpyxl pydantic sweeps {ON_DEMAND}",
+        ),
         ("cluster", "ofdma ray numpy psutil cloudpickle analysis"),
         ("analysis", "h5py xarray netCDF4 dask scipy matplotlib numpy pandas"),
     ],

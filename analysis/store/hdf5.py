@@ -4,7 +4,7 @@ A netCDF-4 file is HDF5 with a few conventions, and h5py alone serves for both d
 netCDF4 it can do without file locks, which network disks refuse, and it is safe beside xarray's
 threads. No file stays open, so other libraries in the process can open the same one.
 
-`shards` and `exporting` call it.
+`shards`, `exporting` and the command `draw` call it.
 """
 
 import io
@@ -117,6 +117,10 @@ class NewFile:
 
     def __init__(self, file: h5py.File) -> None:
         self._file = file
+
+    def describe(self, attrs: Mapping[Any, Any]) -> None:
+        """Give the file further attributes."""
+        self._file.attrs.update(attrs)
 
     def add(
         self,

@@ -45,8 +45,8 @@ def _kept_gains_bytes(scenario: Scenario) -> int:
 
 
 def runs_centrally(scenario: Scenario, centralized: Collection[str]) -> bool:
-    """Whether its allocator, or its scheme as one of these, needs all cells in one place."""
-    return scenario.central or scenario.power in centralized
+    """Whether its allocator, or an own function among these, needs all cells in one place."""
+    return scenario.central or scenario.power in centralized or scenario.scheduler in centralized
 
 
 class Job(NamedTuple):

@@ -14,7 +14,7 @@ from ofdma.own import blame, seeding
 from ofdma.own.answers import BadAnswerError
 from ofdma.own.loading import loaded
 from ofdma.own.options import BATCHED, CENTRALIZED, is_marked, signature_of
-from ofdma.own.roles import SCHEME, Role
+from ofdma.own.roles import Role
 from ofdma.scenario.function_names import Function, Source
 
 Checked = TypeVar("Checked")
@@ -57,7 +57,7 @@ class Caller:
         self._wants_rng = False
         self.seeds_globals = True
         self.is_batched = is_marked(function, BATCHED)
-        if role is not SCHEME and is_marked(function, CENTRALIZED):
+        if not role.may_be_centralized and is_marked(function, CENTRALIZED):
             raise role.error(
                 f"{name} is marked as centralized, but only a power scheme can be. Name it under "
                 "`power`, and return (owner, power_w)"

@@ -37,7 +37,7 @@ class Signature(NamedTuple):
 
 def signature_of(function: Function, role: Role) -> Signature:
     defaults, leading, has_keywords = {}, [], False
-    for position, parameter in enumerate(_parameters(function)):
+    for position, parameter in enumerate(parameters_of(function)):
         if parameter.kind is Parameter.VAR_KEYWORD:
             has_keywords = True
         elif parameter.kind is Parameter.POSITIONAL_OR_KEYWORD and position < role.arguments:
@@ -63,7 +63,7 @@ def is_marked(function: Function, mark: str) -> bool:
     return any(getattr(one, mark, False) for one in (function, inner, *methods))
 
 
-def _parameters(function: Function) -> list[Parameter]:
+def parameters_of(function: Function) -> list[Parameter]:
     """A function that only hands on (*arguments, **keywords) has those of the one behind it."""
     try:
         parameters = list(inspect.signature(function).parameters.values())
@@ -71,7 +71,7 @@ def _parameters(function: Function) -> list[Parameter]:
         return []
     kinds = [parameter.kind for parameter in parameters]
     if kinds == [Parameter.VAR_POSITIONAL, Parameter.VAR_KEYWORD] and (inner := _behind(function)):
-        return _parameters(inner)
+        return parameters_of(inner)
     return parameters
 
 

@@ -15,11 +15,13 @@ class Role(NamedTuple):
     arguments: int  # how many we pass by position; any further ones are its options
     error: type[OwnCodeError]
     gets_rng: bool = False  # whether it is passed a generator if it declares `rng`
+    may_be_centralized: bool = False
 
 
 ALLOCATOR = Role(arguments=3, error=AllocatorError, gets_rng=True)
-SCHEME = Role(arguments=1, error=SchemeError)
+SCHEME = Role(arguments=1, error=SchemeError, may_be_centralized=True)
 SCHEDULER = Role(arguments=1, error=SchedulerError)
+POLICY = Role(arguments=1, error=SchedulerError, may_be_centralized=True)  # as a scheduler
 METRIC = Role(arguments=1, error=OwnCodeError)
 CHANNEL_MODEL = Role(arguments=1, error=ChannelModelError)
 

@@ -1,7 +1,7 @@
 """The steps of a slot in their order, for many slots in one call. An episode's stations call this.
 
-A cell *opens* a slot (arrivals, and what it expects of its PRBs), schedules, and sends. Once it
-has heard what all other cells send, it *closes* the slot (blocks, the outer loop, deadlines).
+A cell *opens* a slot with its arrivals, *schedules* by what it expects of its PRBs, and sends.
+Once it has heard what all other cells send, it *closes* the slot: blocks, outer loop, deadlines.
 """
 
 from collections.abc import Callable
@@ -20,13 +20,14 @@ _LEAST_AVERAGE = 1e-200
 
 
 class Stretch(NamedTuple):
-    """Some slots of some of the drops at hand, and which halves of each slot to take."""
+    """Some slots of some of the drops at hand, and which steps of each slot to take."""
 
     first_d: int
     stop_d: int
     first_slot: int
     stop_slot: int
     opens: bool = True
+    schedules: bool = True
     closes: bool = True
 
 
@@ -47,12 +48,15 @@ def take_slots(
     first_cell, own_cells = cells.rules.first_cell, cells.users.shape[1]
     for slot in range(stretch.first_slot, stretch.stop_slot):
         page = board[slot % len(board)]
-        if stretch.opens and slot >= 0:
+        if slot >= 0:
             for d in range(stretch.first_d, stretch.stop_d):
                 for c in range(own_cells):
-                    _open(cells, fading, plans, d, c, slot)
-                    _copy(cells.power[d, c], page[d, first_cell + c])
-            if stretch.closes and own_cells < page.shape[1]:
+                    if stretch.opens:
+                        _open(cells, fading, d, c, slot)
+                    if stretch.schedules:
+                        _schedule(cells, plans, d, c, slot)
+                        _copy(cells.power[d, c], page[d, first_cell + c])
+            if stretch.schedules and stretch.closes and own_cells < page.shape[1]:
                 wait(barrier.ctypes)
         if stretch.closes:
             for d in range(stretch.first_d, stretch.stop_d):
@@ -70,7 +74,7 @@ def _copy(source: Floats, out: Floats) -> None:
 
 
 @step
-def _open(cells: Cells, fading: MovingFading, plans: Plans, d: int, c: int, slot: int) -> None:
+def _open(cells: Cells, fading: MovingFading, d: int, c: int, slot: int) -> None:
     rules = cells.rules
     if rules.arrivals != FULL_BUFFER:
         for u in range(cells.user_count[d, c]):
@@ -78,11 +82,16 @@ def _open(cells: Cells, fading: MovingFading, plans: Plans, d: int, c: int, slot
             queues.admit_arrivals(rules, whose, cells.users[d, c, u], slot)
     if rules.delay_slots == 0:  # the cell knows this slot's fading, under the last slot's powers
         transmission.measure(cells, d, c, slot, fading.gain[d, c], row_for(fading, d, c, slot))
+
+
+@step
+def _schedule(cells: Cells, plans: Plans, d: int, c: int, slot: int) -> None:
+    """For an own scheduler, this only works out the rates that it will be shown."""
     plan = plan_in_force(plans, d, slot)
     if plan >= 0:
         _copy(plans.power[plan, d, c], cells.mask[d, c])
     transmission.expect_rates(cells, d, c, slot)
-    if rules.scheduler != OWN:
+    if cells.rules.scheduler != OWN:
         schedule(cells, plans, d, c, slot)
 
 

@@ -8,7 +8,7 @@ from ofdma.numerics.arrays import Floats
 from ofdma.numerics.compiled import routine, step
 from ofdma.numerics.streams import FIRST_PRB, uniform, words
 from ofdma.slots.queues import ENOUGH, User, age_slots
-from ofdma.slots.state import MLWDF, PF, PLANNED, RR, Cells, Plans
+from ofdma.slots.state import BY_SCORE, MLWDF, PF, PLANNED, RR, Cells, Plans
 
 
 @step
@@ -59,7 +59,7 @@ def schedule(cells: Cells, plans: Plans, d: int, c: int, slot: int) -> None:
     rules, count = cells.rules, cells.user_count[d, c]
     users, rate_kbps, weight = cells.users[d, c], cells.rate_kbps[d, c], cells.by_user[d]
     for u in range(count):
-        weight[u] = _weight(rules.scheduler, users[u], slot)
+        weight[u] = _weight(rules.scheduler, users[u], slot) * cells.preference[d, c, u]
         users[u]["planned_bits"] = 0.0
     plan = plan_in_force(plans, d, slot)
     lots = words(rules.seed, rules.first_drop + d, FIRST_PRB, rules.first_cell + c, 0, slot)
@@ -70,6 +70,10 @@ def schedule(cells: Cells, plans: Plans, d: int, c: int, slot: int) -> None:
         elif rules.scheduler == PLANNED:
             chosen = plans.owner[plan, d, c, prb] if plan >= 0 else -1
             if chosen >= 0 and weight[chosen] * rate_kbps[chosen, prb] == 0:
+                chosen = -1
+        elif rules.scheduler == BY_SCORE:
+            chosen = _highest(cells.score[d, c], weight, count, prb)
+            if chosen >= 0 and rate_kbps[chosen, prb] == 0:
                 chosen = -1
         else:
             chosen = _highest(rate_kbps, weight, count, prb)

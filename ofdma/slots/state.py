@@ -16,8 +16,10 @@ from ofdma.radio.rates import relative_noise
 from ofdma.scenario import Scenario
 from ofdma.scenario.algorithms import SCHEDULERS
 
-PF, RR, MAX_RATE, MLWDF, PLANNED, OWN = range(6)
-"""The schedulers in the order of `SCHEDULERS`, and a user's own."""
+PF, RR, MAX_RATE, MLWDF, PLANNED, OWN, BY_SCORE = range(7)
+"""The schedulers in the order of `SCHEDULERS`, a user's own, and an agent that scores each PRB."""
+
+SCHEDULER_NUMBERS = {name: number for number, name in enumerate(SCHEDULERS)}
 
 FULL_BUFFER, PERIODIC, POISSON = range(3)
 """How packets arrive."""
@@ -101,7 +103,10 @@ class Cells(NamedTuple):
     user_count: Ints  # [drop, cell]: the places on the user axis that are in use
     known_sinr: Floats  # [drop, cell, slot mod the delay, user, prb], at the uniform own power
     rate_kbps: Floats  # [drop, cell, user, prb]: what the cell expects in this slot
-    mask: Floats  # [drop, cell, prb]: the power of a PRB that is in use
+    usual_power: Floats  # [drop, cell, prb]: uniform, or soft reuse's
+    mask: Floats  # [drop, cell, prb]: the power of a PRB in use; a plan or an agent may change it
+    preference: Floats  # [drop, cell, user]: an agent's factor on the scheduler's weight
+    score: Floats  # [drop, cell, user, prb]: an agent's, in place of the weighted rates
     owner: Ints  # [drop, cell, prb]: a user or -1
     power: Floats  # [drop, cell, prb]
     heard: Floats  # [drop, source, prb]: what all cells sent in the last slot
@@ -159,7 +164,10 @@ def new_cells(
         user_count=(present * np.arange(1, places + 1)).max(axis=-1),
         known_sinr=known_sinr,
         rate_kbps=rate_kbps,
+        usual_power=mask.copy(),
         mask=mask,
+        preference=np.ones(present.shape),
+        score=np.zeros(rate_kbps.shape),
         owner=np.full((*here, prbs), -1),
         power=power,
         heard=heard,
@@ -192,7 +200,7 @@ def _rules_of(scenario: Scenario, seed: int, drops: range, cells: range) -> Rule
         margin=scenario.margin,
         sinr_cap=scenario.sinr_cap,
         delay_slots=scenario.csi_delay_slots,
-        scheduler=OWN if scenario.has_own_scheduler else SCHEDULERS.index(scenario.scheduler),
+        scheduler=SCHEDULER_NUMBERS.get(scenario.scheduler, OWN),
         window_slots=scenario.pf_window_slots,
         step_up_db=scenario.olla_step_db,
         step_down_db=scenario.olla_step_db * scenario.bler_target / (1 - scenario.bler_target),

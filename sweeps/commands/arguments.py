@@ -11,6 +11,8 @@ from sweeps.errors import SpecError
 if TYPE_CHECKING:
     import xarray as xr
 
+    from sweeps.spec.document import Item
+
 
 class EngineName(StrEnum):
     cells = "cells"
@@ -64,6 +66,30 @@ def parameter_keys(incomplete: str) -> list[str]:
     from ofdma.scenario import DEFAULTS
 
     return [f"{name}=" for name in DEFAULTS if name.startswith(incomplete)]
+
+
+Seed = Annotated[str | None, Option(metavar="N", help="The seed of all drops.")]
+Settings = Annotated[
+    list[str] | None,
+    Option(
+        "--set",
+        metavar="KEY=VALUE",
+        help="Set a parameter; a=1,2,3 makes an axis.",
+        autocompletion=parameter_keys,
+    ),
+]
+
+
+def overrides(settings: list[str] | None, drops: str | None, seed: str | None) -> list["Item"]:
+    """What the command line lays over a spec."""
+    from sweeps.spec.document import parse
+    from sweeps.spec.values import assignment
+
+    items = [assignment(text) for text in settings or ()]
+    for key, text in [("drops", drops), ("seed", seed)]:
+        if text is not None:
+            items.append(parse(text, f"--{key}", key, lines=False))
+    return items
 
 
 def assignments(

@@ -7,7 +7,16 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from sweeps.commands.arguments import Address, Cluster, Drops, Engine, Workers, parameter_keys
+from sweeps.commands.arguments import (
+    Address,
+    Cluster,
+    Drops,
+    Engine,
+    Seed,
+    Settings,
+    Workers,
+    overrides,
+)
 
 _MOST_ROWS = 200
 
@@ -25,31 +34,17 @@ def launch(
     workers: Workers = None,
     spread: Annotated[bool, Option("--spread", help="Spread a team's cells over nodes.")] = False,
     drops: Drops = None,
-    seed: Annotated[str | None, Option(metavar="N", help="The seed of all drops.")] = None,
-    assignments: Annotated[
-        list[str] | None,
-        Option(
-            "--set",
-            metavar="KEY=VALUE",
-            help="Set a parameter; a=1,2,3 makes an axis.",
-            autocompletion=parameter_keys,
-        ),
-    ] = None,
+    seed: Seed = None,
+    assignments: Settings = None,
     dry_run: Annotated[bool, Option("--dry-run", help="Only list what would run.")] = False,
 ) -> None:
     """Run a sweep, or what is still missing of it, and print its summary."""
     from sweeps.run.options import Options
-    from sweeps.spec.document import parse
     from sweeps.spec.study import load_study
-    from sweeps.spec.values import assignment
 
     options = Options(cluster, address, engine, workers, spread)
-    items = [assignment(text) for text in assignments or ()]
-    for key, text in [("drops", drops), ("seed", seed)]:
-        if text is not None:
-            items.append(parse(text, f"--{key}", key, lines=False))
     with redirect_stdout(sys.stderr):  # a user's module may print when it is imported
-        study = load_study(spec, items)
+        study = load_study(spec, overrides(assignments, drops, seed))
     out = out or study.default_folder
     if dry_run:
         from sweeps.run.preview import preview

@@ -54,7 +54,7 @@ class Progress:
             redirect_stdout=False,
             refresh_per_second=4,
         )
-        self._task = self._bar.add_task("starting Ray", total=None)
+        self._task = self._bar.add_task("starting", total=None)
         self._output: Any = None  # a notebook's
         self._live = sys.stderr is not None and sys.stderr.isatty() and not quiet
 

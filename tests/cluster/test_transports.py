@@ -67,7 +67,7 @@ def test_without_shared_memory_ray_calls_give_the_same_bits(monkeypatch):
     parts = [range(3), range(3, 7)]
     stations = [ray.remote(BaseStation).remote() for _ in parts]
     ray.get([one.load.remote(batch, cells) for one, cells in zip(stations, parts, strict=True)])
-    outcome = Hub(packed=True).run(batch, stations)
+    outcome = Hub(packed=True).run(batch, stations, None)
     np.testing.assert_equal(outcome.results, run_fused(batch))
     assert outcome.transport == "calls"
     assert "no anonymous shared memory), so they talk by Ray calls" in outcome.warnings[0]
@@ -163,6 +163,6 @@ def test_the_hub_notices_a_lost_station_for_which_the_others_wait(cores, monkeyp
     ray.get([waiting.load.remote(batch, range(3)), doomed.load.remote(batch, range(3, 7))])
     process = psutil.Process(ray.get(waiting.__ray_call__.remote(lambda _: os.getpid())))
     with pytest.raises(ray.exceptions.RayActorError):
-        Hub(packed=True).run(batch, stations)
+        Hub(packed=True).run(batch, stations, None)
     ray.kill(waiting)
     process.wait(30)

@@ -95,7 +95,10 @@ class EpisodeHub:
             if self._progress is not None:
                 self._progress(drops * (stop - slot) / scenario.all_slots)
             slot = stop
-        return self._results(scenario, plan_delay_slots * scenario.slot_ms / max(plans, 1))
+        reports = self._ask(Episodes.report)
+        reported = {name: joined([report[name] for report in reports]) for name in reports[0]}
+        reported["plan_delay_ms"] = plan_delay_slots * scenario.slot_ms / max(plans, 1)
+        return metrics_of(self._batch, scenario, reported)
 
     def _relay_slots(self, first: int, stop: int) -> None:
         sent = self._collect(self._ask(Episodes.open_slot, first, self._mail))
@@ -126,19 +129,19 @@ class EpisodeHub:
         self._ask(Episodes.end_plan, slot, slot + delay_slots)
         return delay_slots
 
-    def _results(self, scenario: Scenario, plan_delay_ms: Floats) -> Metrics:
-        reports = self._ask(Episodes.report)
-        users = {name: joined([report[name] for report in reports]) for name in reports[0]}
-        found = users | results_of(scenario, users) | {"plan_delay_ms": plan_delay_ms}
-        metrics = {}
-        for name, variable in recorded(self._batch.record, *scenario.kinds).items():
-            metrics[name] = found[name].astype(np.float32 if variable.record == "user" else float)
-        if self._batch.details:
-            nothing = np.full(users["present"].shape, np.nan)
-            meaningful = recorded("user", *scenario.kinds)
-            for key, name in USER_DETAILS.items():
-                metrics[key] = found[name] if name in meaningful else nothing
-        return metrics
+
+def metrics_of(batch: Batch, scenario: Scenario, reported: Metrics) -> Metrics:
+    """The results that the batch asks for, from the reports of all cells."""
+    found = reported | results_of(scenario, reported)
+    metrics = {}
+    for name, variable in recorded(batch.record, *scenario.kinds).items():
+        metrics[name] = found[name].astype(np.float32 if variable.record == "user" else float)
+    if batch.details:
+        nothing = np.full(reported["present"].shape, np.nan)
+        meaningful = recorded("user", *scenario.kinds)
+        for key, name in USER_DETAILS.items():
+            metrics[key] = found[name] if name in meaningful else nothing
+    return metrics
 
 
 def _window_size(scenario: Scenario, sharing: Sharing | None) -> int:

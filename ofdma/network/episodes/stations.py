@@ -10,6 +10,8 @@ from ofdma.network.episodes.plans import Planner
 from ofdma.network.shared_board import ALONE, SharedBoard
 from ofdma.network.user_records import descriptions
 from ofdma.numerics.arrays import Array, Floats, Ints, side_by_side
+from ofdma.own.control import Control
+from ofdma.own.policy import PolicyScheduler, control_of
 from ofdma.own.scheduler import Mail, OwnScheduler
 from ofdma.radio.channel import Channel
 from ofdma.radio.doppler import gains_in, moving_fading
@@ -76,13 +78,24 @@ class EpisodeStations:
 
 
 class Episodes:
-    """A station's cells in the drops of a job that has one scenario."""
+    """A station's cells in the drops of a job that has one scenario.
 
-    def __init__(self, batch: Batch, job: Job, cells: range, shared: SharedBoard | None) -> None:
+    With a `control`, an environment's agent steers the scheduler from outside.
+    """
+
+    def __init__(
+        self,
+        batch: Batch,
+        job: Job,
+        cells: range,
+        shared: SharedBoard | None,
+        control: Control | None = None,
+    ) -> None:
         self._scenario = scenario = job.scenarios[0]
+        control = control or control_of(scenario, batch.own)
         self._own_cells, self._shared, drops = cells, shared, job.drops
         drawn = Channel(scenario, batch.seed, cells, len(drops)).of(drops, job.gain)
-        if scenario.has_own_scheduler:  # what it sees must not depend on the other drops
+        if scenario.has_own_scheduler or control:  # what they see must not depend on other drops
             drawn = drawn.padded(scenario.most_users)
         assert drawn.mean is not None
         target_kbps = targets_kbps(scenario, batch.seed, drops, cells, drawn.mean.shape[2])
@@ -97,8 +110,12 @@ class Episodes:
             scenario, batch.seed, drops, cells, drawn, self.cells.user_count
         )
         self._planner = Planner(batch, job, cells, shared)
-        self._own_scheduler = None
-        if scenario.has_own_scheduler:
+        self._own_scheduler = self._policy = None
+        if control is not None:
+            rules = self.cells.rules._replace(scheduler=control.scheduler_number)
+            self.cells = self.cells._replace(rules=rules)
+            self._policy = PolicyScheduler(scenario, batch.own, drops, self.cells, control)
+        elif scenario.has_own_scheduler:
             self._own_scheduler = OwnScheduler(scenario, batch.own, drops, self.cells)
         self._board = np.zeros((1, *self.cells.heard.shape))  # for slots that pass the hub
         open_queues(self.cells)
@@ -108,6 +125,10 @@ class Episodes:
         """Steps that wait for no other station."""
         state = (self.cells, self.fading, self._planner.plans)
         take_slots(*state, stretch, self._board, ALONE.wait, ALONE.barriers[0])
+
+    def _take_steps(self, slot: int, **left_out: bool) -> None:
+        """Some steps of one slot, in all drops."""
+        self._take_alone(Stretch(0, len(self.cells.heard), slot, slot + 1, **left_out))
 
     def take_directly(self, first_slot: int, stop_slot: int) -> None:
         """Whole slots, in which the stations tell their powers on their shared board."""
@@ -131,7 +152,12 @@ class Episodes:
 
     def open_slot(self, slot: int, mail: Mail) -> tuple[Floats, Mail]:
         """Returns power[drop, cell, prb], and the messages of an own scheduler."""
-        self._take_alone(Stretch(0, len(self.cells.heard), slot, slot + 1, closes=False))
+        if self._policy is not None:
+            self.open_for_agent(slot)
+            self._policy.steer(slot)
+            self._take_steps(slot, opens=False, closes=False)
+            return self.cells.power, {}
+        self._take_steps(slot, closes=False)
         if self._own_scheduler is None:
             return self.cells.power, {}
         return self.cells.power, self._own_scheduler.schedule(slot, mail)
@@ -139,7 +165,15 @@ class Episodes:
     def close_slot(self, slot: int, sent: Floats) -> None:
         """Under sent[drop, source, prb], the powers of all cells."""
         self._board[0] = sent
-        self._take_alone(Stretch(0, len(self.cells.heard), slot, slot + 1, opens=False))
+        self._take_steps(slot, opens=False, schedules=False)
+
+    def open_for_agent(self, slot: int) -> None:
+        """Up to where an agent observes, and may steer."""
+        self._take_steps(slot, schedules=False, closes=False)
+
+    def finish_for_agent(self, slot: int) -> None:
+        """The rest of that slot, for stations that are the whole network."""
+        self._take_steps(slot, opens=False)
 
     def close_and_open(self, slot: int, sent: Floats, mail: Mail) -> tuple[Floats, Mail]:
         """Close the slot before this one, and open this. One message serves for both."""
