@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from analysis.store.exporting import export
     from analysis.store.merging import merge
     from analysis.views.plots import plot_cdf, plot_comparison, plot_curves
+    from analysis.views.plotting import plot
     from analysis.views.report import report
 
 __all__ = [
@@ -28,6 +29,7 @@ __all__ = [
     "merge",
     "open_results",
     "outage",
+    "plot",
     "plot_cdf",
     "plot_comparison",
     "plot_curves",
@@ -44,6 +46,7 @@ _MODULES = [
     "statistics.outages",
     "store.merging",
     "views.plots",
+    "views.plotting",
     "views.report",
 ]
 

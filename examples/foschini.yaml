@@ -1,4 +1,4 @@
-# A power scheme of your own beside DPRA, with a swept option and a metric of your own.
+# How does a power scheme of your own compare with DPRA, by a metric of your own?
 drops: 500
 parameters:
   association: strongest
@@ -9,3 +9,5 @@ options:
   step: [0.5, 1]
 metrics:
   fairness: foschini:jain
+figures:
+  - {out: foschini.png, y: tx_power_w, width: 4.5in}

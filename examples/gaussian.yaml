@@ -1,4 +1,4 @@
-# WMMSE on the Gaussian interference channel of Sun et al. (2018), from an own channel model.
+# What does WMMSE gain on the Gaussian interference channel of Sun et al. (2018)?
 drops: 10000
 parameters:
   traffic: full-buffer
@@ -8,3 +8,5 @@ parameters:
   power: [uniform, random, wmmse]
 options: {links: [10, 20, 30]}
 metrics: {total: {function: gaussian:total, label: sum rate, unit: bit/s/Hz}}
+figures:
+  - {out: gaussian.png, y: total, width: 4.5in}

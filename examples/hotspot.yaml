@@ -1,4 +1,4 @@
-# A crowded centre cell beside an empty one, with light and heavy users.
+# How many users are dropped when a crowded cell lies beside an empty one?
 drops: 2000
 record: cell
 parameters:
@@ -7,3 +7,5 @@ parameters:
   rate_mix_kbps: {256: 0.75, 1536: 0.25}
   allocator: [mwdg, match]
   ipp_rounds: [1, 2]
+figures:
+  - {out: hotspot.png, y: dropped_users, width: 4.5in}

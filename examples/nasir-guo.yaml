@@ -1,4 +1,4 @@
-# WMMSE in Table I of Nasir and Guo (Asilomar 2020): links in 20 hexagons, all on one band.
+# Does our WMMSE match Table I of Nasir and Guo (Asilomar 2020), with links on one band?
 drops: 2000
 parameters:
   traffic: full-buffer
@@ -8,3 +8,5 @@ parameters:
   sinr_cap_db: 30
   power: [uniform, wmmse]
 options: {links: [40, 60, 100]}
+figures:
+  - {out: nasir-guo.png, y: spectral_efficiency, width: 4.5in}

@@ -1,4 +1,4 @@
-# 19 sites of 3 sectors with wrap-around, and users indoors.
+# How many users are dropped indoors, among 19 sites of 3 sectors with wrap-around?
 drops: 500
 parameters:
   rings: 2
@@ -9,3 +9,5 @@ parameters:
   association: strongest
   users_per_cell: [10, 20]
   allocator: [mwdg, match]
+figures:
+  - {out: sectors.png, y: dropped_users, width: 4.5in}

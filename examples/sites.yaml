@@ -1,4 +1,4 @@
-# Sites from a spreadsheet, with a small cell between two masts. These ones are made up.
+# How do MWDG and `joint` do on sites from a spreadsheet? These sites are made up.
 drops: 500
 sites: {file: sites.csv, area: {x_m: [-250, 850], y_m: [-300, 350]}}
 parameters:
@@ -9,3 +9,5 @@ parameters:
   target_rate_kbps: 500
   users_per_cell: [8, 16]
   allocator: [mwdg, joint]
+figures:
+  - {out: sites.png, y: dropped_users, log: false, width: 4.5in}

@@ -1,4 +1,4 @@
-# Soft frequency reuse: what the 5th-percentile user gains, and what the sum rate pays.
+# What does soft reuse give the 5th-percentile user, and what does the sum rate pay?
 drops: 2000
 record: user
 parameters:
@@ -8,3 +8,5 @@ parameters:
   users_per_cell: 8
   power: soft-reuse
   reuse_ratio_db: [0, 3, 6, 10, 20]
+figures:
+  - {out: soft-reuse.png, y: user_rate_kbps_p5, x: sum_rate_kbps, by: reuse_ratio_db, width: 4.5in}

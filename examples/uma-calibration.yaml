@@ -1,4 +1,4 @@
-# The large-scale calibration of TR 38.901 (Table 7.8-1) for UMa at 6 GHz, on 114,000 users.
+# Does our UMa at 6 GHz match the large-scale calibration of TR 38.901 (Table 7.8-1)?
 drops: 200
 record: user
 parameters:
@@ -17,3 +17,5 @@ parameters:
   bandwidth_mhz: 20
   noise_figure_db: 9
   power: uniform
+figures:
+  - {out: uma-calibration.png, y: user_sinr_db, cdf: true, width: 4.5in}

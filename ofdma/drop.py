@@ -39,8 +39,39 @@ from ofdma.variables import recorded
 class Drop:
     """A drop and its outcome, from `run_drop` or `solve`.
 
-    Everything but the rounds is under the final powers. Each field's shape stands beside it, and
-    its name ends in its unit.
+    Everything but the rounds is under the final powers. Where a cell has fewer users than
+    another, its spare places have the target NaN and the gain 0.
+
+    Attributes
+    ----------
+    scenario : Scenario
+    gain : array [cell, user, source_cell, prb]
+        The linear power gain from each cell to each user.
+    known_gain : array [cell, user, source_cell, prb]
+        What the cells planned on, under `csi_correlation`. Otherwise it is None.
+    owner : array [cell, prb]
+        The user that holds each PRB, or -1.
+    power_w : array [cell, prb]
+    noise_w : float
+        On one PRB.
+    sinr : array [cell, user, prb]
+        The linear SINR that the user would get on that PRB, before any cap.
+    rate_kbps : array [cell, user]
+        What the user's PRBs carry.
+    target_kbps : array [cell, user]
+        It is 0 under full buffers.
+    served : array [cell, user]
+        Whether the user gets its target; under full buffers, whether it holds a PRB.
+    usable : array [cell, user]
+        Whether `max_prbs` PRBs could carry its target at uniform power; under `joint`, with the
+        other cells silent.
+    position_m : array [cell, user, xy]
+        None on the caller's gains, and so is `site_m`.
+    site_m : array [cell, xy]
+    round_load_prbs, round_power_w : array [round]
+        The means over the cells, from the first allocation on.
+    metrics : dict
+        The drop's results, as `simulate` gives them.
 
     Examples
     --------
@@ -50,20 +81,20 @@ class Drop:
     """
 
     scenario: Scenario
-    gain: Floats  # [cell, user, source_cell, prb], linear
-    owner: Ints  # [cell, prb]: a user or -1
-    power_w: Floats  # [cell, prb]
-    noise_w: float  # per PRB
-    sinr: Floats  # [cell, user, prb]: what the user would get on that PRB, before any cap
-    served: Flags  # [cell, user]; under full buffers, whether it holds a PRB
-    target_kbps: Floats  # [cell, user]; NaN in a cell's empty user slots, 0 under full buffers
-    usable: Flags  # [cell, user]: has a minimal set at uniform power (`joint`: the others silent)
-    position_m: Floats | None  # [cell, user, xy]; None on the caller's gains
-    site_m: Floats | None  # [cell, xy]
-    round_load_prbs: Floats  # [round]: mean over cells, from the allocation on
-    round_power_w: Floats  # [round]
-    metrics: dict[str, Any]  # as `simulate` gives them
-    known_gain: Floats | None = None  # what the cells planned on, if that is not `gain`
+    gain: Floats
+    owner: Ints
+    power_w: Floats
+    noise_w: float
+    sinr: Floats
+    served: Flags
+    target_kbps: Floats
+    usable: Flags
+    position_m: Floats | None
+    site_m: Floats | None
+    round_load_prbs: Floats
+    round_power_w: Floats
+    metrics: dict[str, Any]
+    known_gain: Floats | None = None
 
     @property
     def rate_kbps(self) -> Floats:

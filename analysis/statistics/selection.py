@@ -25,7 +25,16 @@ def select(dataset: xr.Dataset, where: Mapping[str, Sequence[Any]]) -> xr.Datase
         if name in dataset.dims:
             dataset = dataset.sel({name: values})
         elif dataset[name].dims:
-            dataset = dataset.isel(point=np.isin(dataset[name].values, values))
+            (along,) = dataset[name].dims  # the points, or the named cases
+            dataset = dataset.isel({along: np.isin(dataset[name].values, values)})
     if where and not len(point_table(dataset)):
         raise ResultsError("no point has all the values that --where asks for")
     return dataset
+
+
+def with_partners(
+    dataset: xr.Dataset, where: Mapping[str, Sequence[Any]], baseline: Mapping[str, Any]
+) -> xr.Dataset:
+    """The points that `where` asks for, and the baseline's, which they are compared with."""
+    partners = {name: [*where[name], value] for name, value in baseline.items() if name in where}
+    return select(dataset, {**where, **partners})

@@ -28,6 +28,7 @@ from analysis.statistics.blocks import (
 )
 from analysis.statistics.moments import Moments, per_drop
 from analysis.statistics.percentiles import Estimate, Percentile, percentile_in
+from analysis.store.cases import CASE
 from analysis.store.hdf5 import Array
 
 
@@ -208,6 +209,9 @@ def compare(
     baseline = {name: swept_value(table, name, value) for name, value in baseline.items()}
     if not baseline:
         raise ResultsError("the baseline is empty. Give one like allocator=mwdg")
+    if CASE in baseline:  # what is fixed within that case need not be the same in its partners
+        of_case = table[table[CASE] == baseline[CASE]]
+        baseline |= {name: of_case[name].iloc[0] for name in table if of_case[name].nunique() == 1}
     where = pd.Series(table.index, pd.MultiIndex.from_frame(table))
     at_baseline = table.copy()
     for name, value in baseline.items():
@@ -264,7 +268,10 @@ def _add_mean_difference(
 def swept_value(table: pd.DataFrame, name: str, given: Any) -> Any:
     """The value of a swept parameter that `given` means, which may be text from a command line."""
     if name not in table.columns:
-        raise ResultsError(f"`{name}` is not a swept parameter; {suggestion(name, table.columns)}")
+        advice = suggestion(name, table.columns)
+        if CASE in table.columns:
+            advice += ". What the cases set is chosen by their names, as in case=NAME"
+        raise ResultsError(f"`{name}` is not a swept parameter; {advice}")
     values = table[name].unique().tolist()
     found = spelled_like(given, values)
     if len(found) > 1:

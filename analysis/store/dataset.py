@@ -18,12 +18,15 @@ import xarray as xr
 
 from analysis.errors import ResultsError
 from analysis.store import shards
+from analysis.store.cases import CASE, axes_of
 from analysis.store.exporting import open_exported
 from analysis.store.folder import Folder
 from analysis.store.hdf5 import Array
 from analysis.store.shards import INNER_DIMS
 
 BLOCK_VALUES = 2**20
+NO_EFFECT = "no_effect"
+
 _MOST_GRID_CELLS = 2**21
 _MOST_EMPTY_BLOCKS = 20_000
 _MOST_AXES = 25
@@ -54,7 +57,7 @@ def open_results(path: str | PathLike[str], *, grid: bool | None = None) -> xr.D
     -------
     xarray.Dataset
         One dimension for each swept parameter, plus `drop`. What was not run is NaN, and each
-        variable has its `units`.
+        variable has its `units`. Named cases lie along the dimension `case`.
 
     Examples
     --------
@@ -73,7 +76,8 @@ def open_results(path: str | PathLike[str], *, grid: bool | None = None) -> xr.D
 def dataset_of(folder: Folder, grid: bool | None = None) -> xr.Dataset:
     if not folder.points:
         raise ResultsError(f"{folder.path} has no launch yet")
-    ids, axes = list(folder.points), folder.axes()
+    ids = list(folder.points)
+    axes, columns, implied = axes_of(folder)
     stored = [folder.stored(point) for point in ids]
     drops = max((spans[-1].stop for spans in stored if spans), default=1)
     if grid is None:
@@ -85,14 +89,25 @@ def dataset_of(folder: Folder, grid: bool | None = None) -> xr.Dataset:
         )
         grid = cells <= _MOST_GRID_CELLS and empty <= _MOST_EMPTY_BLOCKS * BLOCK_VALUES
         grid = grid and len(axes) <= _MOST_AXES
-    columns = {name: [point.values[name] for point in folder.points.values()] for name in axes}
     for name, values in list(axes.items()):
-        if None in values or len({isinstance(value, str) for value in values}) > 1:
+        if _is_mixed(values):
             axes[name], columns[name] = [*map(_as_text, values)], [*map(_as_text, columns[name])]
     dims, index, coords = _on_grid(axes, columns) if grid or not axes else _in_line(columns)
 
-    def per_point(values: list[int], text: str) -> xr.Variable:
-        return xr.Variable(dims, np.array([*values, 0])[index], {"long_name": text})
+    def per_point(values: list[Any], text: str) -> xr.Variable:
+        nowhere = type(values[0])()
+        return xr.Variable(dims, np.array([*values, nowhere])[index], {"long_name": text})
+
+    for name, column in implied.items():
+        column = [*map(_as_text, column)] if _is_mixed(column) else column
+        if CASE in dims:
+            by_case = dict(zip(columns[CASE], column, strict=True))
+            coords[name] = (CASE, [by_case[case] for case in axes[CASE]])
+        else:
+            coords[name] = ("point", column)
+    idle = [" ".join(n for n in axes if n in folder.idle.get(one, "").split()) for one in ids]
+    if any(idle) and NO_EFFECT not in {*folder.parameters, *folder.variables}:
+        coords[NO_EFFECT] = per_point(idle, "swept parameters that cannot affect the point")
 
     coords |= {name: "none" if it is None else it for name, it in folder.fixed().items()}
     coords |= {
@@ -110,7 +125,7 @@ def dataset_of(folder: Folder, grid: bool | None = None) -> xr.Dataset:
         )
         for name, about in folder.variables.items()
     }
-    dataset = _indexed(xr.Dataset(data, coords, _attributes(folder, list(axes))))
+    dataset = _indexed(xr.Dataset(data, coords, _attributes(folder, axes)))
     for name, about in folder.parameters.items():
         dataset[name].attrs.update(
             {key: about[key] for key in ("units", "long_name") if about[key]}
@@ -122,6 +137,10 @@ def dataset_of(folder: Folder, grid: bool | None = None) -> xr.Dataset:
 def inputs_of(dataset: xr.Dataset) -> list[Path]:
     """The files that a dataset's study reads, as far as they are known. No output replaces them."""
     return list(map(Path, dataset.encoding.get("inputs", ())))
+
+
+def _is_mixed(values: list[Any]) -> bool:
+    return None in values or len({isinstance(value, str) for value in values}) > 1
 
 
 def _as_text(value: Any) -> str:
@@ -153,11 +172,14 @@ def _indexed(dataset: xr.Dataset) -> xr.Dataset:
     return dataset.set_xindex(dataset.attrs["swept"].split())
 
 
-def _attributes(folder: Folder, swept: list[str]) -> dict[str, Any]:
+def _attributes(folder: Folder, axes: dict[str, list[Any]]) -> dict[str, Any]:
+    """`words` keeps the axes of words whole, so that a curve has its colour in any selection."""
     latest = folder.launches[-1]
-    return {
+    words = {name: values for name, values in axes.items() if isinstance(values[0], str)}
+    shown = {"words": words, "figures": latest.figures}
+    return {name: json.dumps(value) for name, value in shown.items() if value} | {
         **vars(folder.manifest),
-        "swept": " ".join(swept),
+        "swept": " ".join(axes),
         "spec_name": Path(latest.spec_name).name,
         "spec": latest.spec_text,
         "versions": json.dumps(latest.versions),

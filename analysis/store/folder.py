@@ -69,6 +69,7 @@ class Folder:
         self.parameters: dict[str, dict[str, Any]] = {}
         self.variables: dict[str, dict[str, str]] = {}
         self.sizes = {"cell": 1, "user": 1}
+        self.idle: dict[str, str] = {}  # by point: the parameters that cannot affect it
         self.damaged: list[Path] = []
         self._defaults: dict[str, Any] = {}
         self._segments: dict[str, list[Location]] = defaultdict(list)
@@ -96,6 +97,8 @@ class Folder:
         self._defaults |= {name: about["default"] for name, about in launch.parameters.items()}
         for point, swept, drops in launch.points():
             self.points[point] = Point(ChainMap(swept, launch.fixed, self._defaults), drops)
+        for names, numbers in launch.idle.items():
+            self.idle |= {launch.ids[k]: names for k in numbers}
 
     def axes(self) -> dict[str, list[Any]]:
         """The swept parameters: numbers ascending, other values as first met."""

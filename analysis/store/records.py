@@ -5,7 +5,7 @@ A study makes them, `writer` stores them and `folder` reads them.
 
 import json
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -52,6 +52,10 @@ class Launch:
     variables: dict[str, dict[str, str]]  # record, units, long_name
     allocators: dict[str, dict[str, Any]]  # own functions: their digests, folder and copy
     channel: dict[str, Any]  # the file of gains, if any
+    # How the results are shown. Earlier releases wrote none of these.
+    cases: list[dict[str, Any]] = field(default_factory=list)  # name, and values by parameter
+    idle: dict[str, list[int]] = field(default_factory=dict)  # by their names: idle at which points
+    figures: list[dict[str, Any]] = field(default_factory=list)
 
     def points(self) -> Iterator[tuple[str, dict[str, Any], int]]:
         """Each point's id, swept values and wanted drops."""

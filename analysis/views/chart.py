@@ -1,13 +1,9 @@
-"""One chosen figure with its numbers, for the command `plot`.
-
-Each parameter that varies gets a place in it: along the axis, as curves, or as panels.
-"""
+"""Drawing the one figure that a `Request` asks for. `plotting` calls this."""
 
 import math
-import textwrap
 import warnings
-from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Collection
+from typing import Any, NamedTuple, cast
 
 import matplotlib
 import numpy as np
@@ -17,104 +13,19 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator
 
-from analysis.errors import ResultsError, suggestion
-from analysis.statistics.blocks import require_free
-from analysis.statistics.distributions import quantiles
-from analysis.statistics.outages import outage
-from analysis.statistics.percentiles import is_metric, percentile_in
-from analysis.statistics.summary import centred_alike, compare, summarize, swept_columns
+from analysis.errors import ResultsError
+from analysis.statistics.percentiles import is_metric
+from analysis.statistics.summary import centred_alike
+from analysis.store.cases import CASE
 from analysis.views import curves
-from analysis.views.curves import Key, Legend, axis_label, groups, is_numeric
-from analysis.views.style import DASHES, look, styled
-from analysis.views.text_tables import describe
+from analysis.views.curves import Legend, axis_label, curve_name, groups, is_numeric, said
+from analysis.views.idle import unsaid_in
+from analysis.views.legends import Curve, curves_of, wrapped
+from analysis.views.request import MOST_COLOURS, Request, Roles, numbers, roles_of
+from analysis.views.style import DASHES, SCHEMES, look, order_of, styled
+from analysis.views.text_tables import baseline_name, describe
 
-_MOST_PANELS, _MOST_CURVES, _COLOURS = 24, 64, 8
-_CDF_LEVELS = np.linspace(0, 1, 201)
-
-
-class Request(NamedTuple):
-    y: str  # a variable, a percentile of one, or "outage"
-    x: str | None = None  # a parameter, or another variable
-    by: Sequence[str] = ()
-    panels: Sequence[str] = ()
-    baseline: Mapping[str, Any] | None = None
-    cdf: bool = False
-    log: bool | None = None
-    width_in: float | None = None
-
-    @property
-    def centre(self) -> str:
-        return "diff" if self.baseline else "mean"
-
-    @property
-    def plotted(self) -> str:
-        """The column of `numbers` that says whether a mark has a value."""
-        return "value" if self.cdf else f"{self.y}_{self.centre}"
-
-
-class Roles(NamedTuple):
-    """The place of each parameter that varies."""
-
-    along: str | None  # a curve
-    by: list[str]  # these tell the curves apart
-    panels: list[str]
-    against_variable: bool  # the horizontal axis shows a second variable
-
-
-def numbers(dataset: xr.Dataset, request: Request) -> pd.DataFrame:
-    """What is plotted: one row for each mark."""
-    y = request.y
-    second = [str(request.x)] if is_metric(dataset, request.x) else []
-    if request.cdf:
-        if request.baseline or request.x or y == "outage" or percentile_in(dataset, y):
-            raise ResultsError(
-                "a CDF takes one variable, and neither --x, --baseline nor --quantile"
-            )
-        table = quantiles(dataset, y, _CDF_LEVELS)
-        require_free(table.columns[:-2], ["probability"])
-        drops = summarize(dataset, y)["drops"].repeat(len(_CDF_LEVELS)).to_numpy()
-        table.insert(len(table.columns) - 2, "drops", drops)
-        return table.rename(columns={"quantile": "probability"})
-    if y == "outage" and y not in dataset:
-        if request.baseline:
-            raise ResultsError("outage has no paired difference. Use --y dropped_users")
-        table = outage(dataset).rename(columns={"outage": "outage_mean"})
-        if second:  # both tables have a row for each point, in the same order
-            others = summarize(dataset, second)
-            table = table.join(others.drop(columns=[*swept_columns(others), "drops"]))
-        return table
-    names = list(dict.fromkeys([y, *second]))
-    if request.baseline:
-        return compare(dataset, request.baseline, names)
-    return summarize(dataset, names)
-
-
-def _roles(table: pd.DataFrame, request: Request, variables: list[str]) -> Roles:
-    """The places that the request gives, and sensible ones for the other parameters."""
-    swept, against_variable = swept_columns(table), request.x in variables
-    along = None if against_variable else request.x
-    named = [*request.by, *request.panels, *([along] if along else [])]
-    for name in named:
-        if name not in swept:
-            known = swept + variables if name == along else swept
-            raise ResultsError(f"`{name}` is not swept; {suggestion(name, known)}")
-        if named.count(name) > 1:
-            raise ResultsError(f"`{name}` has two places")
-    free = [name for name in swept if name not in named and table[name].nunique() > 1]
-    if along is None and not request.cdf:
-        candidates = [name for name in curves.numeric_axes(table) if name in free]
-        if not against_variable:
-            candidates += free
-        along = candidates[0] if candidates else None
-    free = [name for name in free if name != along]
-    by, panels = list(request.by), list(request.panels)
-    for name in sorted(free, key=lambda name: name not in ("scheduler", "allocator", "power")):
-        fits_in = len(by) < 2 and len(groups(table, [*by, name])) <= _COLOURS
-        if not by or request.panels or (fits_in and name != "association"):
-            by.append(name)
-        else:
-            panels.append(name)
-    return Roles(along, by, panels, against_variable)
+_MOST_PANELS, _MOST_CURVES = 24, 64
 
 
 class _Page(NamedTuple):
@@ -122,20 +33,27 @@ class _Page(NamedTuple):
 
     figure: Figure
     panels: list[Axes]
-    names: list[str]  # of the curves, wrapped to fit
+    names: dict[str, str]  # of the curves, each wrapped to fit
     legend_columns: int
     letters: int  # that fit across a panel
 
 
-def _page(request: Request, panels: int, keys: list[Key]) -> _Page:
+def _page(request: Request, panels: int, lines_of: list[Curve], given: Axes | None) -> _Page:
     """The sizes are in inches, and were found by looking at figures."""
     columns = min(panels, 2 if panels == 4 else 3, max(1, int((request.width_in or 9) / 1.7)))
     rows = math.ceil(panels / columns)
     width = request.width_in or max(5.0, 3.0 * columns)
-    names = [textwrap.fill(curves.curve_name(key), int(width * 13)) for key in keys]
-    lines = [line for name in names for line in name.split("\n")]
+    names = {one.name: wrapped(one.name, int(width * 13), one.is_users) for one in lines_of}
+    if given is not None:
+        if panels > 1 or request.width_in:
+            raise ResultsError(
+                "given axes have their width, and are one panel. Choose the points with `where`, "
+                "or give each parameter that varies a curve with `by`"
+            )
+        return _Page(cast(Figure, given.figure), [given], names, 1, 70)
+    lines = [line for name in names.values() for line in name.split("\n")]
     entry_width = 0.55 + 0.062 * max(map(len, lines))
-    legend_columns = min(len(keys), max(1, int(width / entry_width)))
+    legend_columns = min(len(names), max(1, int(width / entry_width)))
     legend_height = 0.17 * math.ceil(len(lines) / legend_columns) if any(names) else 0
     panel_height = min(2.8, 0.25 + 0.68 * width / columns)
     figure = Figure(figsize=(width, 0.45 + panel_height * rows + legend_height))
@@ -146,45 +64,102 @@ def _page(request: Request, panels: int, keys: list[Key]) -> _Page:
 
 
 @styled()
-def chart(dataset: xr.Dataset, request: Request) -> tuple[Figure, pd.DataFrame]:
+def chart(
+    dataset: xr.Dataset, request: Request, given: Axes | None = None
+) -> tuple[Figure, pd.DataFrame]:
+    """The figure, which is that of any `given` axes, and its numbers."""
     plotted = numbers(dataset, request)
     table = centred_alike(plotted)
     _refuse_nothing(dataset, table, request)
     variables = list(map(str, dataset.data_vars))
     if is_metric(dataset, request.x):
         variables.append(str(request.x))
-    roles = _roles(table, request, variables)
+    roles, unsaid = roles_of(table, request, variables), unsaid_in(dataset, table)
     shown = curves.with_labels(table, roles.along)
-    panels, keys = groups(shown, roles.panels), [key for key, _ in groups(shown, roles.by)]
-    if len(panels) > _MOST_PANELS or len(keys) > _MOST_CURVES:
+    panels, named = groups(shown, roles.panels), curves_of(shown, roles.by, unsaid, request.curves)
+    if len(panels) > _MOST_PANELS or len(named) > _MOST_CURVES:
         raise ResultsError(
-            f"that makes {len(panels)} panels of up to {len(keys)} curves. Fix some of "
+            f"that makes {len(panels)} panels of up to {len(named)} curves. Fix some of "
             f"{', '.join([*roles.panels, *roles.by])} with --where KEY=VALUE"
         )
-    page, legend, log = _page(request, len(panels), keys), Legend(), _is_log(table, request)
-    x_label, y_label = _labels(dataset, request, roles)
+    page = _page(request, len(panels), list(named.values()), given)
+    legend, log = Legend(), _is_log(table, request)
     for axes, (place, panel) in zip(page.panels, panels, strict=True):
         if request.baseline:
             curves.zero_line(axes)
-        for key, curve in groups(panel, roles.by):
-            name, style = page.names[keys.index(key)], _style(key, keys)
-            handle = _draw(axes, curve, request, roles, name, style, log)
-            legend.add(name, handle, curve[request.plotted].notna().any())
+        drawn = set()
+        for key, rows in groups(panel, roles.by):
+            curve = named[tuple(key.values())]
+            if curve.name in drawn:  # it differs only in a parameter that has no effect
+                continue
+            drawn.add(curve.name)
+            name, style = page.names[curve.name], _style(dataset, roles, curve, named.values())
+            handle = _draw(axes, rows, request, roles, name, style, log)
+            legend.add(name, handle, rows[request.plotted].notna().any(), math=curve.is_users)
         curves.say_if_empty(axes, panel[request.plotted])
-        axes.set_title(textwrap.fill(describe(place), page.letters))
-        axes.set_xlabel(textwrap.fill(x_label, page.letters))
-        if axes.get_subplotspec().is_first_col():  # type: ignore[union-attr]
-            axes.set_ylabel(textwrap.fill(y_label, 32))
+        if place:
+            title = said(place, unsaid.loc[panel.index])
+            text = curve_name(title) if CASE in title else describe(title)
+            axes.set_title(wrapped(text, page.letters, CASE in title), parse_math=CASE in title)
+        _label(axes, dataset, request, roles, page.letters, is_first=given is not None)
         if roles.along and not is_numeric(shown[roles.along]):
             _slant_long_labels(axes, shown[roles.along], page.letters)
+        if request.log_x:
+            _set_log_x(axes, shown, request, roles)
     if log:
-        _set_log_scale(page.panels[0])
+        _set_log_scale(page.panels[0], request)
         _explain_triangles(legend, table, request)
+    for axes in page.panels:
+        _set_limits(axes, request)
     if (missing := legend.without_values) and table[request.plotted].notna().any():
         warnings.warn(f"{request.y} has no values for {'; '.join(missing)}.", stacklevel=3)
-    options = {"loc": "outside lower center", "ncols": page.legend_columns, "columnspacing": 1}
-    legend.place(page.figure, page.names, **options)
+    if given is None:
+        options = {"loc": "outside lower center", "ncols": page.legend_columns, "columnspacing": 1}
+        legend.place(page.figure, list(page.names.values()), **options)
+    else:
+        legend.place(given, list(page.names.values()))
     return page.figure, plotted
+
+
+def _label(
+    axes: Axes, dataset: xr.Dataset, request: Request, roles: Roles, letters: int, is_first: bool
+) -> None:
+    x_label, y_label = _labels(dataset, request, roles)
+    is_users = request.xlabel is not None
+    axes.set_xlabel(wrapped(request.xlabel or x_label, letters, is_users), parse_math=is_users)
+    if is_first or axes.get_subplotspec().is_first_col():  # type: ignore[union-attr]
+        is_users = request.ylabel is not None
+        axes.set_ylabel(wrapped(request.ylabel or y_label, 32, is_users), parse_math=is_users)
+
+
+def _set_log_x(axes: Axes, table: pd.DataFrame, request: Request, roles: Roles) -> None:
+    if request.cdf:
+        values = table["value"].where(table["value"] != 0)  # a CDF starts at its share of zeros
+    elif roles.against_variable:
+        values = table[f"{request.x}_{request.centre}"]
+    elif roles.along and is_numeric(table[roles.along]):
+        values = table[roles.along]
+    else:
+        raise ResultsError("a log scale needs numbers along the horizontal axis")
+    if (values <= 0).any():
+        raise ResultsError(
+            f"the horizontal axis has the value {values.min():g}, for which a log scale has no "
+            "place. Leave those points out with --where"
+        )
+    axes.set_xscale("log")
+    axes.xaxis.set_major_formatter("{x:g}")
+    axes.xaxis.set_minor_formatter("")
+    if not (request.cdf or roles.against_variable) and values.nunique() <= 8:
+        axes.set_xticks(values.unique())
+
+
+def _set_limits(axes: Axes, request: Request) -> None:
+    for name, scale in [("xlim", axes.get_xscale()), ("ylim", axes.get_yscale())]:
+        if (limits := getattr(request, name)) is None:
+            continue
+        if scale == "log" and any(end is not None and end <= 0 for end in limits):
+            raise ResultsError(f"{name} is {list(limits)}, but a log scale has no place for 0")
+        axes.set(**{name: tuple(limits)})
 
 
 def _refuse_nothing(dataset: xr.Dataset, table: pd.DataFrame, request: Request) -> None:
@@ -204,10 +179,10 @@ def _labels(dataset: xr.Dataset, request: Request, roles: Roles) -> tuple[str, s
     y = axis_label(dataset, request.y) if is_metric(dataset, request.y) else "outage probability"
     if request.cdf:
         return y, "cumulative probability"
-    less = f", less {describe(dict(request.baseline))}" if request.baseline else ""
+    less = f", less {baseline_name(request.baseline)}" if request.baseline else ""
     if roles.against_variable:
         return axis_label(dataset, str(request.x)) + less, y + less
-    x = axis_label(dataset, roles.along) if roles.along else ""
+    x = axis_label(dataset, str(roles.along)) if roles.along not in (None, CASE) else ""
     return x if len(x) < 45 else str(roles.along), y + less
 
 
@@ -217,23 +192,33 @@ def _slant_long_labels(axes: Axes, labels: pd.Series, letters: int) -> None:
             tick.set(rotation=20, horizontalalignment="right")
 
 
-def _style(key: Key, keys: list[Key]) -> dict[str, Any]:
+def _style(
+    dataset: xr.Dataset, roles: Roles, curve: Curve, everything: Collection[Curve]
+) -> dict[str, Any]:
     """Colour follows the first parameter, and dashes the others while there are enough of them."""
+    first = next(iter(roles.by), None)
 
-    def split(one: Key) -> tuple[Any, tuple[Any, ...]]:
-        first, *others = one.values() or [None]
-        return first, tuple(others)
+    def rest_of(one: Curve) -> list[Any]:
+        return [item for item in one.key.items() if item[0] != first]
 
-    hue, rest = split(key)
-    hues = list(dict.fromkeys(split(one)[0] for one in keys))
-    rests = list(dict.fromkeys(split(one)[1] for one in keys))
-    if len(rests) > len(DASHES):
-        k = keys.index(key)
-        return look(k, list(range(len(keys)))) | {"linestyle": DASHES[k // _COLOURS % len(DASHES)]}
-    style = look(hue, hues) | {"linestyle": DASHES[rests.index(rest)]}
-    if len(hues) > _COLOURS and not isinstance(hue, str):
+    hue, hues = curve.key.get(first), list(dict.fromkeys(one.key.get(first) for one in everything))
+    rests = list(dict.fromkeys(tuple(rest_of(one)) for one in everything if rest_of(one)))
+    if len(rests) > len(DASHES) and first not in SCHEMES:
+        k = list(everything).index(curve)
+        dashes = DASHES[k // MOST_COLOURS % len(DASHES)]
+        return look(k, list(range(len(everything)))) | {"linestyle": dashes}
+    style = look(hue, order_of(dataset, first, hues))
+    style["linestyle"] = _dashes(rests.index(tuple(rest_of(curve))) if rest_of(curve) else 0)
+    if len(hues) > MOST_COLOURS and not isinstance(hue, str):
         style["color"] = matplotlib.colormaps["viridis"](0.92 * hues.index(hue) / (len(hues) - 1))
     return style
+
+
+def _dashes(k: int) -> Any:
+    """Past the usual ones, a long dash with more and more dots."""
+    if k < len(DASHES):
+        return DASHES[k]
+    return (0, (6, 1.5, *[1, 1.5] * (k - 2)))
 
 
 def _draw(
@@ -302,8 +287,9 @@ def _is_log(table: pd.DataFrame, request: Request) -> bool:
     return curves.spans_decades(means) if request.log is None else request.log
 
 
-def _set_log_scale(axes: Axes) -> None:
+def _set_log_scale(axes: Axes, request: Request) -> None:
     axes.set_yscale("log")
+    _set_limits(axes, request)  # the ticks follow from them
     axes.yaxis.set_major_formatter("{x:g}")
     low, high = axes.get_ylim()
     if 10 * low <= high < 100 * low:  # there may be only one power of ten to label

@@ -3,6 +3,7 @@
 The figures of `plots` and `chart`, and those of the paper, are made of these.
 """
 
+import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -17,7 +18,8 @@ from matplotlib.ticker import MaxNLocator
 
 from analysis.statistics.percentiles import percentile_in
 from analysis.statistics.summary import swept_columns
-from analysis.views.style import ALLOCATORS, FULL_BUFFER_ALLOCATORS
+from analysis.store.cases import CASE
+from analysis.views.style import ALLOCATORS, FULL_BUFFER_ALLOCATORS, SCHEDULERS
 from analysis.views.text_tables import describe, label
 
 GREY = "#666666"
@@ -31,6 +33,7 @@ def axis_label(dataset: xr.Dataset, name: str) -> str:
     variable = name if percentile is None else percentile.variable
     attrs = dataset[variable].attrs
     text, unit = str(attrs.get("long_name", variable)), attrs.get("units", "1")
+    text = re.split("; |, which ", text)[0]  # a parameter's meaning may go on to explain itself
     if percentile is not None:
         text = f"{text}, {_ordinal(100 * percentile.q)} percentile"
     return text if unit == "1" else f"{text} ({unit})"
@@ -71,11 +74,20 @@ def groups(table: pd.DataFrame, names: Sequence[str]) -> list[tuple[Key, pd.Data
     return [(dict(zip(names, values, strict=True)), rows) for values, rows in parts]
 
 
+def said(key: Key, unsaid: pd.DataFrame) -> Key:
+    """Without the parameters that are `unsaid` in all these rows."""
+    return {name: value for name, value in key.items() if not unsaid[name].all()}
+
+
 def curve_name(key: Key) -> str:
-    parts, built_in = [], ALLOCATORS | FULL_BUFFER_ALLOCATORS
+    """A case and a built-in allocator or scheduler go by their names alone."""
+    known = {"allocator": ALLOCATORS | FULL_BUFFER_ALLOCATORS, "scheduler": SCHEDULERS}
+    parts = []
     for name, value in key.items():
-        is_built_in = name == "allocator" and value in built_in
-        parts.append(built_in[value] if is_built_in else describe({name: value}))
+        if name == CASE:
+            parts.append(label(value))
+        else:
+            parts.append(known.get(name, {}).get(value) or describe({name: value}))
     return ", ".join(parts)
 
 
@@ -112,7 +124,7 @@ def draw(
     else:
         _make_room_for(axes, at)  # also for a label that has no value
         for tick in axes.get_xticklabels():  # made now, they do not take a $ for mathematics
-            tick.set_parse_math(False)
+            tick.set_parse_math(x == CASE)
     return handle
 
 
@@ -174,8 +186,12 @@ class Legend:
     def __init__(self) -> None:
         self._handles: dict[str, Artist] = {}
         self._with_values: set[str] = set()
+        self._with_math: set[str] = set()
 
-    def add(self, name: str, handle: Artist, has_values: bool = True) -> None:
+    def add(self, name: str, handle: Artist, has_values: bool = True, math: bool = False) -> None:
+        """With `math`, text between dollar signs is set as mathematics."""
+        if math:
+            self._with_math.add(name)
         if name:
             self._handles.setdefault(name, handle)
         if has_values:
@@ -185,7 +201,7 @@ class Legend:
     def without_values(self) -> list[str]:
         return [name for name in self._handles if name not in self._with_values]
 
-    def place(self, figure: Figure, order: Sequence[str] = (), **options: Any) -> None:
+    def place(self, figure: Figure | Axes, order: Sequence[str] = (), **options: Any) -> None:
         """Draw it, with the names of `order` first."""
         names = [name for name in dict.fromkeys([*order, *self._handles]) if name in self._handles]
         if not names:
@@ -195,3 +211,4 @@ class Legend:
         legend = figure.legend(handles, ["?"] * len(names), **options)
         for entry, name in zip(legend.get_texts(), names, strict=True):
             entry.set_text(name if name in self._with_values else f"{name} (no values)")
+            entry.set_parse_math(name in self._with_math)

@@ -4,7 +4,7 @@
   const data = JSON.parse(byId("data").textContent);
   const form = byId("choices");
   const names = Object.keys(data.axes);
-  const COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#000", "#E69F00", "#882255", "#56B4E9"];
+  const PLAIN_LOOK = { color: "#0072B2", symbol: "circle" }, COLOURS = 8;
   const MOST_PANELS = 12, MOST_CURVES = 60;
   const plain = (text) => text.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
   const labelOf = (name, row) => (name ? data.axes[name].labels[data.axes[name].codes[row]] : "");
@@ -20,7 +20,7 @@
 
   const varying = names.filter((name) => data.axes[name].labels.length > 1);
   const few = varying.slice(1).filter((name) => data.axes[name].labels.length <= 12);
-  const hue = ["scheduler", "allocator"].find((name) => few.includes(name)) ?? few[0] ?? "";
+  const hue = ["case", "scheduler", "allocator", "power"].find((name) => few.includes(name)) ?? few[0] ?? "";
   const baselineNames = data.baselines.map((one) => `${one.axis}=${one.value}`);
   const metric = menu("metric", "metric", Object.keys(data.values));
   const roles = [
@@ -59,8 +59,9 @@
     return x ? marks.sort((a, b) => data.axes[x].codes[a.row] - data.axes[x].codes[b.row]) : marks;
   }
 
-  function trace(marks, x, name, k, panel) {
-    const numeric = x && data.axes[x].numeric, color = COLOURS[k % COLOURS.length];
+  function trace(marks, x, colour, k, panel) {
+    const numeric = x && data.axes[x].numeric, name = colour ? data.axes[colour].names[k] : "";
+    const { color, symbol } = colour ? data.axes[colour].looks[k] : PLAIN_LOOK;
     return {
       name: plain(name), legendgroup: String(k), xaxis: `x${panel + 1}`, yaxis: `y${panel + 1}`,
       x: marks.map(({ row }) => (numeric ? +labelOf(x, row) : plain(labelOf(x, row)) || "the only point")),
@@ -68,14 +69,14 @@
       error_y: { array: marks.map(({ half }) => half), thickness: 1, visible: marks.length <= 200 },
       hovertext: marks.map((m) => `${plain(labelOf(x, m.row))} ${plain(name)}<br>${m.text}<br>${m.drops.toLocaleString("en")} drops`),
       hoverinfo: "text", mode: !numeric ? "markers" : marks.length > 200 ? "lines" : "lines+markers",
-      line: { color, dash: ["solid", "dash", "dot"][Math.floor(k / COLOURS.length) % 3] },
-      marker: { color, symbol: k % 5, size: 7 },
+      line: { color, dash: ["solid", "dash", "dot"][Math.floor(k / COLOURS) % 3] },
+      marker: { color, symbol: `${symbol}-open`, size: 7 },
     };
   }
 
   function tabulate(marks, free) {
     byId("shown").replaceChildren();
-    const lines = marks.map((m) => [...free.map((n) => labelOf(n, m.row)), m.drops.toLocaleString("en"), m.text]);
+    const lines = marks.map((m) => [...free.map((n) => (data.axes[n].idle?.[m.row] ? "-" : labelOf(n, m.row))), m.drops.toLocaleString("en"), m.text]);
     for (const line of [[...free, "drops", metric.value], ...lines]) {
       const row = byId("shown").insertRow();
       for (const text of line) row.insertCell().textContent = text;
@@ -96,12 +97,12 @@
     const title = plain(data.titles[metric.value] + (baseline.value && `, less ${baseline.value}`));
     const layout = {
       grid: { rows, columns, pattern: "independent", xgap: 0.15 }, height: 120 + 300 * rows, annotations: [],
-      margin: { t: 40, r: 10 }, showlegend: Boolean(colour), legend: { title: { text: plain(colour) } },
+      margin: { t: 40, r: 10 }, showlegend: Boolean(colour),
     };
     const traces = [], listed = new Set();
     panels.forEach((place, p) => {
       const number = p ? p + 1 : "";
-      layout[`xaxis${number}`] = { title: { text: plain(x) }, type: x && data.axes[x].numeric ? "linear" : "category", automargin: true };
+      layout[`xaxis${number}`] = { title: { text: plain(x && data.axes[x].title) }, type: x && data.axes[x].numeric ? "linear" : "category", automargin: true };
       layout[`yaxis${number}`] = { title: { text: p % columns ? "" : title }, type: scale.value, matches: p ? "y" : undefined };
       const above = { x: 0.5, y: 1, yanchor: "bottom", xref: `x${number} domain`, yref: `y${number} domain` };
       if (panel) layout.annotations.push({ ...above, text: plain(`${panel}=${place}`), showarrow: false });
@@ -109,7 +110,7 @@
         const its = marks.filter(({ row }) => labelOf(panel, row) === place && labelOf(colour, row) === name);
         if (!its.length) continue;
         const k = colour ? data.axes[colour].labels.indexOf(name) : 0;
-        traces.push({ ...trace(its, x, name, k, p), showlegend: !listed.has(name) });
+        traces.push({ ...trace(its, x, colour, k, p), showlegend: !listed.has(name) });
         listed.add(name);
       }
     });

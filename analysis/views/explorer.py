@@ -15,8 +15,13 @@ import xarray as xr
 
 from analysis.errors import ResultsError
 from analysis.statistics.summary import centred_alike, compare, drops_of, metrics_in, swept_columns
-from analysis.views.curves import axis_label, numeric_axes
+from analysis.views.curves import axis_label, curve_name, numeric_axes
+from analysis.views.idle import idle_in
+from analysis.views.style import look, order_of
 from analysis.views.text_tables import half_widths, label
+
+_SYMBOLS = {"o": "circle", "s": "square", "^": "triangle-up", "D": "diamond", "*": "star"}
+_SYMBOLS |= {"v": "triangle-down", "+": "cross-thin", "x": "x-thin"}
 
 _MOST_NUMBERS, _MOST_VALUES_READ = 400_000, 1e9
 """Each baseline takes a pass over the drops, and room in the page."""
@@ -68,16 +73,27 @@ def _baselines(
             yield {"axis": name, "value": label(value), **found}
 
 
+def _look(value: Any, order: list[Any]) -> dict[str, str]:
+    """That of the figures, in Plotly's words."""
+    style = look(value, order)
+    return {"color": style["color"], "symbol": _SYMBOLS[style["marker"]]}
+
+
 def explorer(dataset: xr.Dataset, summary: pd.DataFrame) -> str:
     metrics, summary = metrics_in(summary), centred_alike(summary)
     numeric = numeric_axes(summary)
-    axes = {}
+    axes, idle = {}, idle_in(dataset, summary)
     for name in numeric + [n for n in swept_columns(summary) if n not in numeric]:
         codes, values = pd.factorize(summary[name], sort=name in numeric)
+        order = order_of(dataset, name, values.tolist())
         axes[name] = {
             "labels": list(map(label, values.tolist())),
             "numeric": name in numeric,
             "codes": codes.tolist(),
+            "title": axis_label(dataset, name) if name in dataset.coords else name,
+            "names": [curve_name({name: value}) for value in values.tolist()],
+            "looks": [_look(value, order) for value in values.tolist()],
+            "idle": idle[name].astype(int).tolist() if idle[name].any() else None,
         }
     data = {
         "axes": axes,

@@ -1,4 +1,4 @@
-"""Text and numbers as LaTeX that compiles with no package. `text_tables` calls this."""
+"""Text and numbers as LaTeX that compiles with no package. `latex_tables` calls this."""
 
 import re
 import unicodedata

@@ -19,10 +19,12 @@ from analysis.errors import ResultsError, suggestion
 from analysis.statistics.blocks import point_table
 from analysis.statistics.distributions import cdf, quantiles
 from analysis.statistics.summary import centred_alike, compare, summarize, swept_columns
+from analysis.store.cases import CASE
 from analysis.views import curves
-from analysis.views.curves import Key, Legend, axis_label, curve_name, groups
-from analysis.views.style import DASHES, look, styled
-from analysis.views.text_tables import describe, lead
+from analysis.views.curves import Key, Legend, axis_label, curve_name, groups, said
+from analysis.views.idle import unsaid_in
+from analysis.views.style import DASHES, SCHEMES, look, order_of, styled
+from analysis.views.text_tables import baseline_name, describe, lead
 
 _MOST_PANELS, _MOST_CURVES = 12, 8
 
@@ -108,13 +110,14 @@ def plot_cdf(dataset: xr.Dataset, metric: str | None = None) -> Figure:
     hue = _hue(table, list(table.columns))
     keys = table.to_dict("records") or [{}]
     hues = [key.get(hue) for key in keys]
+    unsaid = unsaid_in(dataset, table.assign(**title.held, drops=0))
     ends = []
     for k, key in enumerate(keys):
         one = dataset.sel(title.held | key)
         low, high = quantiles(one, metric, [0, 1])["value"]
         ends.append(low)
-        name = textwrap.fill(curve_name(key), 45)
-        style = look(hues[k], list(dict.fromkeys(hues)))
+        name = textwrap.fill(curve_name(said(key, unsaid.iloc[k : k + 1])), 45)
+        style = look(hues[k], order_of(dataset, hue, hues))
         style["linestyle"] = DASHES[hues[:k].count(hues[k]) % len(DASHES)]
         if math.isnan(low):
             legend.add(name, Line2D([], [], **style), has_values=False)
@@ -125,7 +128,7 @@ def plot_cdf(dataset: xr.Dataset, metric: str | None = None) -> Figure:
         (line,) = axes.step(
             values, probabilities, where="post", label=name, markevery=every, **style
         )
-        legend.add(name, line)
+        legend.add(name, line, math=CASE in key)
     axes.set(xlabel=axis_label(dataset, metric), ylabel="cumulative probability", ylim=(0, 1.02))
     axes.set_title(textwrap.fill(title.text, 60))
     curves.say_if_empty(axes, pd.Series(ends))
@@ -169,6 +172,7 @@ def figure_of(
     if x is not None and x not in swept:
         raise ResultsError(f"`{x}` is not a swept parameter; {suggestion(x, swept)}")
     x = x or next(iter(curves.numeric_axes(table) + swept), None)
+    unsaid = unsaid_in(dataset, table)
     table = curves.with_labels(table, x)
     hue = _hue(table, [name for name in swept if name != x])
     rest = [name for name in swept if name not in (x, hue) and table[name].nunique() > 1]
@@ -187,21 +191,22 @@ def figure_of(
     legend, plotted = Legend(), f"{metric}_diff" if baseline else f"{metric}_mean"
     y_label = axis_label(dataset, metric)
     if baseline:
-        y_label += f",\nless {describe(dict(baseline))}"
+        y_label += f",\nless {baseline_name(baseline)}"
     for k, (axes, (place, panel)) in enumerate(zip(grid, panels, strict=True)):
         if baseline:
             curves.zero_line(axes)
         for key, curve in groups(panel, [name for name in (hue, dash) if name]):
             if key.get(hue) not in hues:
                 continue
-            name, style = curve_name(key), look(key.get(hue), hues)
+            name = curve_name(said(key, unsaid.loc[curve.index]))
+            style = look(key.get(hue), order_of(dataset, hue, hues))
             style["linestyle"] = (
                 DASHES[list(table[dash].unique()).index(key[dash])] if dash else "-"
             )
             handle = curves.draw(axes, curve, x, metric, name, **style)
-            legend.add(name, handle, curve[plotted].notna().any())
+            legend.add(name, handle, curve[plotted].notna().any(), math=CASE in key)
         curves.say_if_empty(axes, panel[plotted])
-        axes.set_title(textwrap.fill(describe(place), 40))
+        axes.set_title(textwrap.fill(describe(said(place, unsaid.loc[panel.index])), 40))
         axes.set_xlabel(textwrap.fill(axis_label(dataset, x), 40) if x else "")
         if k % columns == 0:
             axes.set_ylabel(y_label)
@@ -228,7 +233,7 @@ def _grid(panels: int, title_lines: int) -> tuple[Figure, list[Axes], int]:
 
 def _hue(table: pd.DataFrame, names: list[str]) -> str | None:
     """The parameter that picks the colours."""
-    for name in ("scheduler", "allocator"):
+    for name in SCHEMES:
         if name in names:
             return name
     return max(names, key=lambda name: table[name].nunique(), default=None)

@@ -25,11 +25,12 @@ from analysis.statistics.summary import (
     summarize,
     swept_columns,
 )
-from analysis.store.dataset import inputs_of
+from analysis.store.dataset import NO_EFFECT, inputs_of
 from analysis.store.outputs import outputs_in
 from analysis.views import plots, style
 from analysis.views.curves import numeric_axes
 from analysis.views.explorer import explorer
+from analysis.views.style import SCHEMES
 from analysis.views.text_tables import (
     describe,
     growth_warning,
@@ -187,10 +188,10 @@ def _distributions(dataset: xr.Dataset, folder: Path) -> str:
 
 
 def _baseline(dataset: xr.Dataset) -> dict[str, Any]:
-    """The first scheduler, or MWDG; otherwise the first value of the axis with the fewest."""
+    """The first case or scheduler, or MWDG; or else the first value of the shortest axis."""
     table = point_table(dataset)
     names = [name for name in table.columns if table[name].nunique() > 1]
-    names.sort(key=lambda name: (name != "scheduler", name != "allocator", table[name].nunique()))
+    names.sort(key=lambda name: ([*SCHEMES[:3], name].index(name), table[name].nunique()))
     if not names:
         return {}
     values = table[names[0]].tolist()
@@ -213,12 +214,14 @@ def _comparisons(dataset: xr.Dataset, folder: Path) -> str:
         html += _image(
             plots.figure_of(dataset, table, name, None, baseline), folder, f"{name}_paired"
         )
-    return html + _table(readable(table))
+    return html + _table(readable(table, dataset))
 
 
 def _tables(dataset: xr.Dataset, summary: pd.DataFrame, folder: Path) -> str:
     summary.to_csv(folder / "summary.csv", index=False)
-    html = _paragraph(f"Mean ± half the 95% interval.{key_to(summary)}") + _table(readable(summary))
+    html = _paragraph(f"Mean ± half the 95% interval.{key_to(summary)}") + _table(
+        readable(summary, dataset)
+    )
     if {"dropped_users", "offered_users"} <= set(dataset):
         table = outage(dataset)
         table.to_csv(folder / "outage.csv", index=False)
@@ -240,7 +243,7 @@ def _provenance(dataset: xr.Dataset) -> str:
     fixed = {
         str(name): values.item()
         for name, values in dataset.coords.items()
-        if values.ndim == 0 and not str(name).startswith("drops_")
+        if values.ndim == 0 and not str(name).startswith(("drops_", NO_EFFECT))
     }
     return (
         _paragraph("The spec of the latest launch, before any command-line options:")

@@ -3,12 +3,14 @@
 Whatever draws does so within `styled`.
 """
 
-from collections.abc import Iterator
+import json
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import matplotlib
+import xarray as xr
 from matplotlib.figure import Figure
 
 _COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#000000", "#E69F00", "#882255", "#56B4E9"]
@@ -26,6 +28,13 @@ ALLOCATORS = {
 }
 
 FULL_BUFFER_ALLOCATORS = {"pf": "PF", "rr": "round robin", "max-rate": "max-rate"}
+
+SCHEDULERS = FULL_BUFFER_ALLOCATORS | {"mlwdf": "M-LWDF", "planned": "planned"}
+
+SCHEMES = ("case", "scheduler", "allocator", "power")
+"""The first of these that varies picks the colours."""
+
+_POWERS = ["dpra", "uniform", "wmmse", "random", "soft-reuse"]
 
 _SETTINGS: Any = {
     "font.size": 9,
@@ -54,12 +63,27 @@ def styled() -> Iterator[None]:
         yield
 
 
-def look(value: Any, among: list[Any]) -> dict[str, Any]:
-    """The colour and marker of a curve. A built-in allocator has the same ones everywhere."""
-    order = among
-    for built_in in (FULL_BUFFER_ALLOCATORS, ALLOCATORS):
-        if built_in.keys() & among:
-            order = list(dict.fromkeys([*built_in, *order]))
+def order_of(dataset: xr.Dataset, name: str | None, shown: Iterable[Any]) -> list[Any]:
+    """The values of a parameter in the order of their looks, whichever of them are `shown`.
+
+    Built-in schemes have the same places in every study, and other words in all figures of one.
+    """
+    words = json.loads(dataset.attrs.get("words", "{}")).get(name, [])
+    known = [*words, *shown]
+    built_in: list[Any] = []
+    if name == "allocator":
+        for kind in (ALLOCATORS, FULL_BUFFER_ALLOCATORS):
+            if kind.keys() & known:
+                built_in += kind
+    elif name == "scheduler" and SCHEDULERS.keys() & known:
+        built_in += SCHEDULERS
+    elif name == "power" and set(_POWERS) & set(known):
+        built_in += _POWERS
+    return list(dict.fromkeys([*built_in, *known]))
+
+
+def look(value: Any, order: list[Any]) -> dict[str, Any]:
+    """The colour and marker of a curve."""
     k = order.index(value)
     marker = _MARKERS[(k + k // len(_COLOURS)) % len(_MARKERS)]
     return {"color": _COLOURS[k % len(_COLOURS)], "marker": marker, "markerfacecolor": "none"}

@@ -7,7 +7,7 @@ import json
 import math
 import re
 import textwrap
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from itertools import zip_longest
 from typing import Any
 
@@ -24,7 +24,9 @@ from analysis.statistics.summary import (
     summarize,
     swept_columns,
 )
-from analysis.views import latex
+from analysis.store.cases import CASE
+from analysis.views import latex_tables
+from analysis.views.idle import idle_in
 
 WIDTH = 100
 _OF_FIXED_RATES = ["dropped_users", "prbs_per_user", "load_prbs", "tx_power_w"]
@@ -96,6 +98,10 @@ def describe(values: dict[str, Any]) -> str:
     return ", ".join(f"{name}={label(value)}" for name, value in values.items())
 
 
+def baseline_name(baseline: Mapping[str, Any]) -> str:
+    return label(baseline[CASE]) if baseline.keys() == {CASE} else describe(dict(baseline))
+
+
 def with_interval(mean: float, half: float, sign: str = "") -> str:
     """A value to the precision that its interval justifies."""
     if math.isnan(mean):
@@ -113,10 +119,13 @@ def half_widths(table: pd.DataFrame, metric: str, centre: pd.Series) -> pd.Serie
     return np.maximum(table[f"{metric}_high"] - centre, centre - table[f"{metric}_low"])
 
 
-def readable(table: pd.DataFrame) -> pd.DataFrame:
-    """A summary or comparison as text, with one `mean ± half-width` column a metric."""
+def readable(table: pd.DataFrame, dataset: xr.Dataset | None = None) -> pd.DataFrame:
+    """A summary or comparison as text, with one `mean ± half-width` column a metric.
+
+    A parameter that has no effect on a point of the `dataset` is a dash there.
+    """
     table = centred_alike(table)
-    text = table[swept_columns(table)].map(label)
+    text = table[swept_columns(table)].map(label).mask(idle_in(dataset, table), "-")
     text["drops"] = table["drops"].map("{:,}".format)
     for name in metrics_in(table):
         paired = f"{name}_pairing_gain" in table.columns
@@ -133,7 +142,7 @@ def readable(table: pd.DataFrame) -> pd.DataFrame:
                 cell += f" (n={count:,})"
             cells.append(cell)
         text[name] = cells
-    return text
+    return text.drop_duplicates()
 
 
 def key_to(table: pd.DataFrame) -> str:
@@ -211,7 +220,9 @@ def as_text(table: pd.DataFrame, least: int = 2) -> str:
     lines.append(line("-" * widths[name] for name in names))
     for row in table.to_dict("records"):
         if apart:
-            lines += textwrap.wrap(describe({name: row[name] for name in swept}), WIDTH)
+            lines += textwrap.wrap(
+                describe({name: row[name] for name in swept if row[name] != "-"}), WIDTH
+            )
         lines.append(line(row[name] for name in names))
     if left_out:
         lines += textwrap.wrap(f"No room for {', '.join(left_out)}: see --format csv.", WIDTH)
@@ -228,22 +239,7 @@ def _as_markdown(table: pd.DataFrame) -> str:
     return "\n".join([line(table.columns), f"{rule}|", *map(line, table.values)])
 
 
-def _as_latex(table: pd.DataFrame) -> str:
-    """A tabular that needs no package."""
-    swept = len(swept_columns(table))
-    sides = "l" * swept + "r" * (len(table.columns) - swept)
-
-    def line(cells: Iterable[str]) -> str:
-        return " & ".join(cells) + r" \\"
-
-    lines = [rf"\begin{{tabular}}{{{sides}}}", r"\hline", line(map(latex.text, table.columns))]
-    lines.append(r"\hline")
-    for row in table.values:
-        lines.append(line([*map(latex.text, row[:swept]), *map(latex.number, row[swept:])]))
-    return "\n".join([*lines, r"\hline", r"\end{tabular}"])
-
-
-def render(table: pd.DataFrame, form: str, least: int = 2) -> str:
+def render(table: pd.DataFrame, form: str, dataset: xr.Dataset | None = None) -> str:
     """A summary or comparison as "table", "csv", "json", "latex" or "markdown"."""
     if form == "csv":
         return str(table.to_csv(index=False)).rstrip("\n")
@@ -252,7 +248,7 @@ def render(table: pd.DataFrame, form: str, least: int = 2) -> str:
         plain = plain.replace({math.inf: "inf", -math.inf: "-inf"})
         return json.dumps(plain.to_dict("records"), indent=1)
     if form == "latex":
-        return _as_latex(readable(table))
+        return latex_tables.tabular(readable(table, dataset))
     if form == "markdown":
-        return _as_markdown(readable(table))
-    return as_text(readable(table), least)
+        return _as_markdown(readable(table, dataset))
+    return as_text(readable(table, dataset))

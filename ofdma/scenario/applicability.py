@@ -47,8 +47,7 @@ def notes(scenario: Scenario, unsaid: Collection[str] = ()) -> Iterator[str]:
         if scenario.site_table.tilts_deg and not scenario.has_column:
             yield "The sites' tilts have no effect on a parabolic antenna."
     if scenario.propagation != "log-distance" and not scenario.has_own_channel:
-        for text in _beyond_tr38901(scenario):
-            yield f"Warning: {text}, the range of TR 38.901 for {scenario.propagation}."
+        yield from _beyond_tr38901(scenario)
 
 
 def hints(scenario: Scenario) -> Iterator[str]:
@@ -94,6 +93,18 @@ def idle_parameters(scenario: Scenario) -> dict[str, str]:
     if scenario.is_episode and scenario.fading != "none":  # it sets the Doppler shift on any gains
         reasons.pop("carrier_ghz", None)
     return reasons
+
+
+def without_effect(scenario: Scenario) -> set[str]:
+    """What a point's label leaves out: idle parameters, and algorithms that never run."""
+    names = set(idle_parameters(scenario))
+    if not scenario.uses_allocator:
+        names.add("allocator")
+    if scenario.power == "dpra" and (scenario.sets_own_powers or not scenario.uses_allocator):
+        names.add("power")
+    if scenario.sets_own_powers or scenario.power != "dpra":
+        names.add("ipp_rounds")
+    return names
 
 
 def parameters_of_algorithms(scenario: Scenario) -> set[str]:
@@ -251,5 +262,9 @@ def _beyond_tr38901(scenario: Scenario) -> Iterator[str]:
     ]
     for name, values, low, high in ranges:
         if outside := [value for value in values if not low <= value <= high]:
-            allowed = f"{low:g} to {high:g}" if high > low else f"{low:g}"
-            yield f"{name} is {outside[0]:g}, outside {allowed}"
+            allowed = f"values from {low:g} to {high:g}" if high > low else f"the value {low:g}"
+            yield (
+                f"Warning: {name} is {outside[0]:g}, but TR 38.901 defines its "
+                f"{scenario.propagation} model only for {allowed}. Its formulas are used all the "
+                "same, so the results go beyond the standard."
+            )

@@ -97,11 +97,17 @@ def assignments(
 ) -> dict[str, list[Any]]:
     """The values of each KEY=VALUE, spelled as the dataset has them."""
     from analysis.spelling import spelled_like
+    from analysis.store.cases import CASE
     from ofdma.scenario import DEFAULTS, LATER_PARAMETERS
+    from sweeps.spec.case_names import named_cases
     from sweeps.spec.values import assignment, setting
 
     found: dict[str, list[Any]] = {}
+    cases = dataset[CASE].values.ravel().tolist() if CASE in dataset.coords else []
     for text in texts or ():
+        if names := named_cases(text, cases, option):
+            found.setdefault(CASE, []).extend(names)
+            continue
         item, spelling = assignment(text, option), text.partition("=")[2].strip()
         stored = dataset[item.key].values.ravel().tolist() if item.key in dataset.coords else []
         if item.key in DEFAULTS and item.key not in ("sites", *LATER_PARAMETERS):

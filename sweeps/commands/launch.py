@@ -64,7 +64,7 @@ def launch(
 
     dataset = dataset_of(results)
     table = summarize(dataset, text_tables.headline(dataset))
-    print(text_tables.render(table.head(_MOST_ROWS), "table"))
+    print(text_tables.render(table.head(_MOST_ROWS), "table", dataset))
     if len(table) > _MOST_ROWS:
         notice(f"These are the first {_MOST_ROWS} of {len(table):,} points.")
     notice(

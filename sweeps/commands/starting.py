@@ -18,6 +18,16 @@ from sweeps.errors import SpecError
 _PACKAGE = Path(__file__).parents[1]
 _SCHEMA = "ofdma-sweep.schema.json"
 
+KINDS = {
+    "Fixed rates": "quickstart joint match margin backhaul hotspot wideband sectors",
+    "Rates": "wmmse soft-reuse gaussian nasir-guo poisson",
+    "Time": "streams",
+    "Learning": "learned-power ppo",
+    "Your own code": "my_allocator foschini sum-rate notebook",
+    "Other radios and your own data": "sites sionna-uma uma-calibration umi-calibration",
+}
+"""The examples of each kind of study, the simplest first."""
+
 
 def examples() -> dict[str, Path]:
     """Each example's spec. A checkout has them beside the package, and a wheel within it."""
@@ -29,6 +39,12 @@ def examples() -> dict[str, Path]:
         *sorted(folder.rglob("*.yaml"), key=lambda p: p.stem),
     ]
     return {path.stem: path for path in [*found, *folder.glob("*.ipynb")]}
+
+
+def question_of(example: Path) -> str:
+    """What it is about, which its first comment says."""
+    comment = re.search(r"# (.*?)(\\n|\n)", example.read_text())
+    return comment[1] if comment else ""
 
 
 def _files_of(spec: Path) -> list[Path]:
@@ -54,9 +70,11 @@ def init(
     """Write an example study to start from. Nothing is overwritten."""
     known = examples()
     if name is None:
-        for key, path in known.items():
-            about = re.search("# (.*?)(\\\\n|\n)", path.read_text())
-            print(textwrap.fill(f"{key:<17}{about and about[1]}", 100, subsequent_indent=" " * 17))
+        for kind, names in KINDS.items():
+            print(kind)
+            for key in names.split():
+                line = f"  {key:<17}{question_of(known[key])}"
+                print(textwrap.fill(line, 100, subsequent_indent=" " * 19))
         print("\nNext: ofdma-sweep init quickstart")
         return
     if (spec := known.get(name.removesuffix(".yaml"))) is None:
@@ -91,7 +109,7 @@ def schema() -> None:
 
 def parameters(
     word: Annotated[
-        str, Argument(help="Only those that mention it; or a topic: paper, radio, rates.")
+        str, Argument(help="Only those that mention it; or a topic: paper, radio, rates, time.")
     ] = "",
     markdown: Annotated[bool, Option("--markdown", help="Print a Markdown table.")] = False,
 ) -> None:

@@ -20,16 +20,6 @@ if TYPE_CHECKING:
     import xarray as xr
 
 
-def chosen_points(
-    dataset: "xr.Dataset", where: dict[str, list[str]], baseline: dict[str, str]
-) -> "xr.Dataset":
-    """The points that --where asks for, and the baseline's, which they are compared with."""
-    from analysis.statistics.selection import select
-
-    partners = {name: [*where[name], value] for name, value in baseline.items() if name in where}
-    return select(dataset, where | partners)
-
-
 def warn_of_growth(dataset: "xr.Dataset") -> None:
     from analysis.views.text_tables import growth_warning
 
@@ -62,12 +52,13 @@ def summary(
 ) -> None:
     """Print one row a point: parameters, drops, means and 95% intervals."""
     from analysis import open_results, summarize
+    from analysis.statistics.selection import select
     from analysis.views import text_tables
 
     dataset = open_results(path)
-    dataset = chosen_points(dataset, assignments(where, "--where", dataset), {})
+    dataset = select(dataset, assignments(where, "--where", dataset))
     table = summarize(dataset, metrics or _shown(dataset, form, quantile, 4), quantile=quantile)
-    print(text_tables.render(table, form))
+    print(text_tables.render(table, form, dataset))
     if form is Form.table:
         what = "Means" if quantile is None else "Quantiles"
         print(f"{what} ± half the 95% interval.{text_tables.key_to(table)}", file=sys.stderr)
@@ -86,14 +77,15 @@ def compare(
 ) -> None:
     """Print paired differences from a baseline, on the same drops."""
     import analysis
+    from analysis.statistics.selection import with_partners
     from analysis.views import text_tables
 
     dataset = analysis.open_results(path)
     values = single_values(baseline, "--baseline", dataset)
-    dataset = chosen_points(dataset, assignments(where, "--where", dataset), values)
+    dataset = with_partners(dataset, assignments(where, "--where", dataset), values)
     shown = metrics or _shown(dataset, form, quantile, 2)
     table = analysis.compare(dataset, values, shown, quantile=quantile)
-    print(text_tables.render(table, form))
+    print(text_tables.render(table, form, dataset))
     if form is Form.table:
         print(
             f"Each point less {text_tables.describe(values)}, ± half the 95% interval.\n"

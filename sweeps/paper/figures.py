@@ -79,7 +79,7 @@ def write_figures(data: Data, out: Path) -> None:
             for curve in curves:
                 table = means(data.get(curve.metric, **curve.point))
                 tables.append(table.assign(panel=row, curve=curve.name))
-                style = look(curve.colour_of, ["mwdg", "J = 2", "J = 3"])
+                style = look(curve.colour_of, [*ALLOCATORS, "J = 2", "J = 3"])
                 for axes, name in zip(panels, ASSOCIATIONS, strict=True):
                     own = table[table["association"] == name]
                     draw(

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle, RegularPolygon
 from matplotlib.ticker import MaxNLocator
@@ -59,24 +60,35 @@ def _draw_episode(episode: Episode, title: str, cell: int | None) -> Figure:
 
 
 def _draw_snapshot(drop: Drop, title: str) -> Figure:
+    """The load and the power get a panel each if the scheme's rounds change them."""
     figure = Figure(figsize=(11.5, 6))
-    panels = figure.subplot_mosaic("UGG;ULP", width_ratios=[2, 1.1, 1.1], height_ratios=[3, 2])
+    series = {
+        "allocated PRBs per cell": drop.round_load_prbs,
+        "power per cell (W)": drop.round_power_w,
+    }
+    changing = [name for name, values in series.items() if np.ptp(values) > 0]
+    layout: Any = [["users", "grid"]]
+    if changing:
+        layout = [["users", "grid", "grid"], ["users", changing[0], changing[-1]]]
+        panels = figure.subplot_mosaic(layout, width_ratios=[2, 1.1, 1.1], height_ratios=[3, 2])
+    else:
+        panels = figure.subplot_mosaic(layout, width_ratios=[2, 2.2])
     figure.suptitle(textwrap.fill(title, 130))
-    _users(panels["U"], drop)
-    _grid(panels["G"], drop)
-    for axes, values, name in [
-        (panels["L"], drop.round_load_prbs, "allocated PRBs per cell"),
-        (panels["P"], drop.round_power_w, "power per cell (W)"),
-    ]:
-        axes.plot(values, color="#0072B2", marker="o" if len(values) < 30 else "")
-        axes.set(xlabel="step (0 is the first allocation)", ylabel=name)
-        axes.xaxis.set_major_locator(MaxNLocator(6, integer=True, min_n_ticks=1))
-    lowest_shown_w = drop.round_power_w.max() / 10 ** (_MOST_RANGE_DB / 10)
-    if lowest_shown_w < drop.round_power_w.min() < drop.round_power_w.max() / 10:
-        panels["P"].set_yscale("log")
-        panels["P"].yaxis.set_major_formatter("{x:g}")
-        panels["P"].yaxis.set_minor_formatter("")
+    _users(panels["users"], drop)
+    _grid(panels["grid"], drop)
+    for name in changing:
+        _rounds(panels[name], series[name], name)
     return figure
+
+
+def _rounds(axes: Axes, values: Floats, name: str) -> None:
+    axes.plot(values, color="#0072B2", marker="o" if len(values) < 30 else "")
+    axes.set(xlabel="step (0 is the first allocation)", ylabel=name)
+    axes.xaxis.set_major_locator(MaxNLocator(6, integer=True, min_n_ticks=1))
+    if values.max() / 10 ** (_MOST_RANGE_DB / 10) < values.min() < values.max() / 10:
+        axes.set_yscale("log")
+        axes.yaxis.set_major_formatter("{x:g}")
+        axes.yaxis.set_minor_formatter("")
 
 
 @styled()
@@ -104,9 +116,10 @@ def _users(axes: Axes, drop: Drop | Episode) -> None:
 
 
 def _sites(axes: Axes, drop: Drop | Episode) -> None:
-    """Each cell's number at its site, and the outline of the area in which users fall."""
+    """Each cell's number with a line to each of its users, and the area in which users fall."""
     scenario, outline = drop.scenario, {"fill": False, "color": "#bbbbbb"}
     assert drop.site_m is not None
+    assert drop.position_m is not None
     corner_m = scenario.site_distance_m / np.sqrt(3)
     if scenario.sites:
         (west, east), (south, north) = scenario.site_table.area
@@ -119,17 +132,20 @@ def _sites(axes: Axes, drop: Drop | Episode) -> None:
     for cell, (site, aim) in enumerate(zip(drop.site_m, cell_aims(scenario), strict=True)):
         x, y = tip = site + aim * corner_m / 3
         axes.plot(*np.transpose([site, tip]), color="#666666", linewidth=0.8)
+        users = drop.position_m[cell][~np.isnan(drop.rate_kbps[cell])]
+        lines = [(tip, user) for user in users]
+        axes.add_collection(LineCollection(lines, color=f"C{cell}", linewidth=0.5, alpha=0.4))
         if scenario.has_grid:
             axes.add_patch(RegularPolygon(site, 6, radius=corner_m, **outline))  # type: ignore[arg-type]
-        axes.text(x, y, str(cell), ha="center", va="center", fontsize=7, bbox=box)
-    axes.set(aspect="equal", xlabel="m", ylabel="m")
+        axes.text(x, y, str(cell), ha="center", va="center", fontsize=7, bbox=box, zorder=5)
+    axes.set(aspect="equal", xlabel="m; a line joins each user to its cell", ylabel="m")
 
 
 def _mark_fates(axes: Axes, drop: Drop, place: Floats) -> None:
     fate = fates(drop)
     for key, look in _LOOKS.items():
         if (these := fate == key).any():
-            axes.scatter(*place[these].T, label=f"{FATES[key]} ({these.sum()})", **look)  # type: ignore[arg-type]
+            axes.scatter(*place[these].T, zorder=4, label=f"{FATES[key]} ({these.sum()})", **look)  # type: ignore[arg-type]
     if (fate != "").any():
         axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, columnspacing=1)
 

@@ -13,6 +13,7 @@ import numpy as np
 
 from analysis.errors import ResultsError, suggestion
 from analysis.spelling import spelled_like
+from analysis.store.cases import CASE, axes_of
 from analysis.store.folder import CODE, Folder
 from analysis.store.writer import require_same_allocators
 from analysis.views.text_tables import describe, label
@@ -27,6 +28,7 @@ from ofdma.slots.results import MOST_LOSS, growth_warning
 from ofdma.version import MODEL_VERSION
 from sweeps.errors import SpecError
 from sweeps.run.progress import notice
+from sweeps.spec.case_names import named_cases
 from sweeps.spec.channel_files.formats import open_file
 from sweeps.spec.channel_files.gains import GainFile
 from sweeps.spec.channel_files.parameters import check_file
@@ -113,8 +115,19 @@ def recompute(
 def _choose(folder: Folder, assignments: list[str]) -> tuple[dict[str, Any], dict[str, Any]]:
     """The one stored point that fits the assignments, with those laid over it."""
     chosen = {}
-    axes = folder.axes()
+    axes, candidates = folder.axes(), list(folder.points.values())
+    case_of = axes_of(folder).columns.get(CASE, []) if CASE not in folder.parameters else []
+    named = {}
     for text in assignments:
+        if names := named_cases(text, case_of, "--set"):
+            if len(names) > 1:
+                raise SpecError(f"--set {text}: inspect takes one case")
+            pairs = zip(folder.points.values(), case_of, strict=True)
+            candidates, named = (
+                [point for point, case in pairs if case == names[0]],
+                {CASE: names[0]},
+            )
+            continue
         item = assignment(text)
         if item.key not in (*DEFAULTS, *folder.options()):
             raise item.error(
@@ -131,19 +144,22 @@ def _choose(folder: Folder, assignments: list[str]) -> tuple[dict[str, Any], dic
         else:
             chosen[item.key] = setting.values[0]
     known = {name: value for name, value in chosen.items() if value in axes.get(name, ())}
-    points = [
-        p.values for p in folder.points.values() if all(p.values[n] == v for n, v in known.items())
-    ]
+    points = [p.values for p in candidates if all(p.values[n] == v for n, v in known.items())]
     if not points:
         raise ResultsError(f"{folder.path} has no point with {describe(known)}")
     options = {
         name: list(dict.fromkeys(p[name] for p in points)) for name in axes if name not in chosen
     }
     if still := {name: values for name, values in options.items() if len(values) > 1}:
+        if case_of and not named:
+            implied = axes_of(folder).implied
+            still = {CASE: list(dict.fromkeys(case_of))} | {
+                name: some for name, some in still.items() if name not in implied
+            }
         flags = (f"--set {name}={'|'.join(map(label, some[:8]))}" for name, some in still.items())
         raise SpecError(f"{len(points)} points fit. Choose one with {' '.join(flags)}")
     values = {**points[0], **chosen}
-    return values, {name: values[name] for name in [*axes, *chosen]}
+    return values, named | {name: values[name] for name in [*axes, *chosen]}
 
 
 def _option_value(item: Item, text: str, stored: list[Any]) -> Any:

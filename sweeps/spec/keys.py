@@ -7,7 +7,7 @@ import math
 import re
 from collections.abc import Mapping, Sequence
 from contextlib import chdir
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from os import PathLike
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -22,6 +22,7 @@ from ofdma.variables import RECORDS, TAKEN_NAMES, VARIABLES
 from sweeps.errors import SpecError
 from sweeps.spec import values
 from sweeps.spec.document import Item, parse, read_text
+from sweeps.spec.figures import figures_in
 from sweeps.spec.from_python import PythonSpec
 from sweeps.spec.values import MAX_POINTS, Setting
 
@@ -96,6 +97,9 @@ class Spec:
     files: list[str]  # that own code needs, beyond those that it is seen to read
     functions: dict[str, Named]  # that were given as objects
     listed_options: list[str]  # under `options`; others may stand in a case or in --set
+    case_keys: list[list[str]]  # by case: the keys that stand in it
+    figures: list[dict[str, Any]]
+    case_names: list[str] = field(default_factory=list)  # by case, once `case_names` has read them
 
 
 def load(source: Source, assignments: Sequence[Item] | Mapping[str, Any] = ()) -> Spec:
@@ -116,7 +120,7 @@ def load(source: Source, assignments: Sequence[Item] | Mapping[str, Any] = ()) -
     for key, item in root.fields().items():
         if key in DEFAULTS and key != "sites":
             raise item.error(f"{key} is a parameter. Indent it under `parameters:`")
-    top = root.fields((*_KEYS, "sites"))
+    top = root.fields((*_KEYS, "sites", "figures"))
     overrides = _apply(assignments, top)
     metrics = _metrics(top["metrics"]) if "metrics" in top else {}
     if isinstance(source, str | PathLike):
@@ -139,6 +143,10 @@ def load(source: Source, assignments: Sequence[Item] | Mapping[str, Any] = ()) -
         files=_texts(top["files"]) if "files" in top else [],
         functions=python.functions,
         listed_options=list(top["options"].fields()) if "options" in top else [],
+        case_keys=[list(case.fields()) for case in top["cases"].elements()]
+        if "cases" in top
+        else [],
+        figures=figures_in(top["figures"]) if "figures" in top else [],
     )
 
 
@@ -190,7 +198,7 @@ def _metrics(item: Item) -> dict[str, Metric]:
             fields = entry.fields(("function", "label", "unit"))
         if "function" not in fields:
             raise entry.error(f"{entry.key} needs a function, like {{function: mine:f, unit: dB}}")
-        texts = {key: field.text() for key, field in fields.items()}
+        texts = {key: one.text() for key, one in fields.items()}
         if not is_name(texts["function"]):
             raise entry.error(
                 f"{entry.key} is {texts['function']}, but it must be module:function (no .py)"

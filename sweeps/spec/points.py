@@ -39,6 +39,7 @@ class PointMaker:
         self._shapes = Shapes(
             {name: Loadable(one.bundle).unwatched() for name, one in own.items()}, seed
         )
+        self.by_case: list[list[Scenario]] = []  # the points of each case, once they are expanded
         self.centralized = [name for name, one in own.items() if one.signature.is_centralized]
 
     def scenario(self, values: dict[str, Any], where: str) -> Scenario:
@@ -53,6 +54,7 @@ class PointMaker:
         skipped: Counter[str] = Counter()
         metrics = [metric.function for metric in spec.metrics.values()]
         for case in options.cases:
+            self.by_case.append([])
             for values in _combinations(case, options, metrics):
                 try:
                     scenario = self.scenario(values, spec.name)
@@ -64,7 +66,7 @@ class PointMaker:
                 except OwnCodeError as error:
                     raise SpecError(f"{case['channel_model'].where}: {error}") from error.__cause__
                 else:
-                    points.setdefault(scenario.identity(), scenario)
+                    self.by_case[-1].append(points.setdefault(scenario.identity(), scenario))
         return points, skipped
 
 

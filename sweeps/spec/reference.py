@@ -8,6 +8,7 @@ from typing import Any
 from ofdma.scenario import DECLARED, DEFAULTS, limits
 from ofdma.scenario.algorithms import ALLOCATORS, CHANNEL_MODELS, POWERS, SCHEDULERS
 from ofdma.variables import RECORDS
+from sweeps.spec import figures
 from sweeps.spec.keys import DIMS, GRID, SKIPPED
 from sweeps.spec.values import checker, is_number
 
@@ -106,7 +107,11 @@ def schema() -> dict[str, Any]:
         "dims": {"type": "array", "items": {"enum": [*DIMS, *GRID, SKIPPED, 1]}},
     }
     described_metric = _mapping({"function": _OWN, "label": _TEXT, "unit": _TEXT}, "function")
+    case_name = {"description": "what legends and tables call this case"}
+    figure: dict[str, Any] = {key: {} for key in figures.KEYS} | dict.fromkeys(figures.TEXTS, _TEXT)
+    figure |= {key: {"type": "boolean"} for key in figures.FLAGS}
     keys = {
+        "figures": {"type": "array", "items": _mapping(figure, "out")},
         "seed": {"type": "integer", "minimum": 0, "maximum": limits.MAX_SEED},
         "drops": {
             "description": "for each point",
@@ -117,7 +122,8 @@ def schema() -> dict[str, Any]:
         "cases": {
             "type": "array",
             "items": _mapping(
-                {n: {"$ref": f"#/definitions/{n}"} for n in parameters}, others=option
+                {n: {"$ref": f"#/definitions/{n}"} for n in parameters} | {"name": case_name},
+                others=option,
             ),
         },
         "options": _mapping({}, others=option) | {"description": "arguments of your own functions"},

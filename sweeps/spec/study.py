@@ -25,12 +25,12 @@ from ofdma.network.batch import Batch, Job
 from ofdma.own.options import Signature
 from ofdma.own.roles import CHANNEL_MODEL, METRIC, ROLE_OF_PARAMETER
 from ofdma.scenario import DECLARED, DEFAULTS, LATER_PARAMETERS, Scenario, names_of
-from ofdma.scenario.applicability import idle_parameters
+from ofdma.scenario.applicability import idle_parameters, without_effect
 from ofdma.scenario.site_table.table import READING, SiteTable
 from ofdma.variables import RECORDS, TAKEN_NAMES, recorded
 from ofdma.version import MODEL_VERSION, source_hash
 from sweeps.errors import SpecError
-from sweeps.spec import later_names
+from sweeps.spec import case_names, later_names
 from sweeps.spec.document import Item
 from sweeps.spec.keys import DEFAULT_DROPS, Source, Spec, load
 from sweeps.spec.option_values import COMPOUND, stored_form
@@ -64,9 +64,7 @@ class Study:
 
     def values(self, point: str) -> dict[str, Any]:
         """A point's parameters and options, as a folder has them."""
-        scenario = self.points[point]
-        options = {name: stored_form(value) for name, value in scenario.options.items()}
-        return {**vars(scenario), "sites": str(scenario.sites), **options}
+        return _stored_values(self.points[point])
 
     @cached_property
     def metric_functions(self) -> dict[str, str]:
@@ -160,7 +158,31 @@ class Study:
             variables=self.variables,
             allocators=self.sources(),
             channel={} if self.gains is None else self.gains.whereabouts(out),
+            cases=self._named_cases(),
+            idle=self._idle_at_points(),
+            figures=self.spec.figures,
         )
+
+    def _named_cases(self) -> list[dict[str, Any]]:
+        """Each name with its values of the parameters in which the cases may differ."""
+        keys = {key for own_keys in self.spec.case_keys for key in own_keys}
+        keys |= {name for name in self.swept if not any(name in case for case in self.spec.cases)}
+        cases = []
+        for name, scenarios in zip(self.spec.case_names, self.maker.by_case, strict=False):
+            points = [_stored_values(scenario) for scenario in scenarios]
+            if name and points:
+                values = {key: [*dict.fromkeys(one[key] for one in points)] for key in sorted(keys)}
+                cases.append({"name": name, "values": values})
+        return cases
+
+    def _idle_at_points(self) -> dict[str, list[int]]:
+        points = defaultdict(list)
+        for k, (point, scenario) in enumerate(self.points.items()):
+            signatures = [self.own[function].signature for function in self.functions_of(point)]
+            idle = without_effect(scenario) - scenario.options.keys()
+            idle |= {n for n in scenario.options if not any(one.takes(n) for one in signatures)}
+            points[" ".join(sorted(idle))].append(k)
+        return dict(points)
 
     def _recorded_parameters(self) -> list[str]:
         """All but the unstated ones that would misdescribe the gains, or be a user's names."""
@@ -232,12 +254,19 @@ class Study:
         return [name for name in self.option_defaults if self.own[function].signature.takes(name)]
 
 
+def _stored_values(scenario: Scenario) -> dict[str, Any]:
+    options = {name: stored_form(value) for name, value in scenario.options.items()}
+    return {**vars(scenario), "sites": str(scenario.sites), **options}
+
+
 def load_study(source: Source, assignments: Sequence[Item] | Mapping[str, Any] = ()) -> Study:
     """Read a spec and check all that it names. An assignment overrides its key."""
     spec = load(source, assignments)
     own = _own_functions(spec, {})
     spec, notices = later_names.decided(spec, _signatures(own))
     own = _own_functions(spec, own)  # now also the channel models
+    spec, of_names = case_names.with_names(spec, _signatures(own))
+    notices += of_names
     options = StudyOptions(spec, _signatures(own))
     notices += [text for function in own.values() for text in function.take_notices()]
     notices += options.notices
@@ -264,6 +293,7 @@ def load_study(source: Source, assignments: Sequence[Item] | Mapping[str, Any] =
     study = Study(spec, points, [], drops, [*dict.fromkeys(notices)], own, gains, first, maker)
     study.swept.extend(_swept_names(study))
     _refuse_column_names(study)
+    _require_one_name_a_point(study)
     _require_meaningful_precision(study)
     return study
 
@@ -290,6 +320,17 @@ def _refuse_column_names(study: Study) -> None:
                 f"{case[names[0]].where}: `{names[0]}` is taken: tables have a column of that "
                 "name, so an option that is swept needs another"
             )
+
+
+def _require_one_name_a_point(study: Study) -> None:
+    named: dict[int, str] = {}
+    for name, scenarios in zip(study.spec.case_names, study.maker.by_case, strict=False):
+        for scenario in scenarios:
+            if name and (other := named.setdefault(id(scenario), name)) != name:
+                raise SpecError(
+                    f"{study.spec.name}: the cases `{other}` and `{name}` have a point in common, "
+                    "which cannot have two names. Does --set override what tells them apart?"
+                )
 
 
 def _require_meaningful_precision(study: Study) -> None:

@@ -62,6 +62,8 @@ def test_every_example_is_written_fits_the_schema_and_launches(name, tmp_path, c
     schema = json.loads(Path("study", text.splitlines()[0].partition("$schema=")[2]).read_text())
     jsonschema.validate(yaml.safe_load(text), schema)
     assert cli(*command[2:], "--drops", 1).exit_code == 0
+    (figure, *_) = cli("plot", f"results/{name}").stdout.split()
+    assert (ROOT / "docs/gallery" / Path(figure).name).exists()
     Path(command[-1]).write_text("edited")
     assert cli("init", name, "study").exit_code == 2
     assert Path(command[-1]).read_text() == "edited"

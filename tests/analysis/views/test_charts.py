@@ -117,7 +117,7 @@ def test_the_report_shows_the_numbers_of_summary_and_compare(folder, tmp_path, p
 
     shown = choose(metric="load_prbs", x="users_per_cell", colour="allocator", panels="max_prbs")
     assert shown == sorted(readable(summarize(dataset, "load_prbs")).values.tolist())
-    assert page.locator(".legendtext").all_text_contents() == ["mwdg", HOSTILE]
+    assert page.locator(".legendtext").all_text_contents() == ["MWDG", f"allocator={HOSTILE}"]
     choose(panels="", **{"fixed-max_prbs": "2"})
     paired = readable(compare(dataset.sel(max_prbs=2), {"allocator": "mwdg"}, "load_prbs"))
     paired["load_prbs"] = paired["load_prbs"].str.partition(" (")[0]

@@ -209,7 +209,7 @@ def test_rewards():
     ]:
         env = make_env(Scenario(**SMALL, target_rate_kbps=3000), reward=reward)
         assert play(env, zeros, seed=1)[0] == [pytest.approx(expected)]
-    scenario = Scenario(**STREAMS)
+    scenario = Scenario(**STREAMS, packet_bits=30_000)
     unharmed = 1 - np.sign(run_drop(scenario).traces["lost_bits"]).mean(["cell", "user"])
     assert unharmed.min() < 1
     np.testing.assert_allclose(

@@ -170,7 +170,7 @@ def test_on_every_curve_holders_are_served_and_ipp_loses_nobody(link, allocator)
     [
         ({"carrier_ghz": 6}, "carrier_ghz has no effect under propagation: log-distance"),
         ({"propagation": "umi", "pathloss_slope_db": 30}, "pathloss_slope_db has no effect"),
-        ({"propagation": "rma", "carrier_ghz": 60}, "carrier_ghz is 60, outside 0.5 to 30"),
+        ({"propagation": "rma", "carrier_ghz": 60}, "rma model only for values from 0.5 to 30"),
         ({"propagation": "uma", "site_distance_m": 4000}, "longest link"),
         ({"fading": "none", "csi_correlation": 0.9}, "csi_correlation has no effect"),
     ],
