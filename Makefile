@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run test test-lowest lint docs bench
+.PHONY: run test test-lowest test-pages lint docs bench
 
 run: .venv/has-test
 	$(BIN)/ofdma-sweep launch
@@ -19,6 +19,10 @@ test-lowest:
 	$(PYTHON) tests/lowest.py > .venv/lowest/pins.txt
 	.venv/lowest/bin/pip install --quiet --constraint .venv/lowest/pins.txt pytest hypothesis .
 	.venv/lowest/bin/pytest -o filterwarnings=ignore::DeprecationWarning tests/test_end_to_end.py
+
+# The commands of the README and the start page, in a fresh copy.
+test-pages:
+	$(PYTHON) tests/pages.py
 
 lint: .venv/has-lint
 	$(BIN)/ruff check .

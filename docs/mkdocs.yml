@@ -20,22 +20,28 @@ plugins:
             show_source: false
 nav:
   - README.md
-  - docs/spec.md
-  - docs/results.md
-  - docs/figures.md
-  - docs/model.md
-  - docs/radio.md
-  - Real sites: docs/sites.md
-  - docs/joint.md
-  - docs/rates.md
-  - docs/time.md
-  - docs/set-ups.md
-  - docs/schemes.md
-  - docs/extending.md
-  - docs/channel-files.md
-  - docs/cluster.md
-  - docs/paper.md
-  - docs/performance.md
-  - docs/architecture.md
-  - CONTRIBUTING.md
-  - docs/api.md
+  - Start:
+      - docs/start.md
+      - docs/gallery.md
+  - Guides:
+      - joint and match: docs/joint.md
+      - docs/rates.md
+      - docs/time.md
+      - docs/learning.md
+      - docs/figures.md
+      - docs/schemes.md
+      - docs/extending.md
+      - docs/channel-files.md
+      - docs/sites.md
+      - docs/cluster.md
+  - Reference:
+      - docs/spec.md
+      - docs/results.md
+      - docs/model.md
+      - docs/radio.md
+      - docs/api.md
+      - docs/paper.md
+      - docs/set-ups.md
+      - docs/performance.md
+      - docs/architecture.md
+      - CONTRIBUTING.md

@@ -1,4 +1,4 @@
-# How does a power scheme of your own compare with DPRA, by a metric of your own?
+# How does a power scheme of your own compare with DPRA, with an option and a metric of your own?
 drops: 500
 parameters:
   association: strongest
@@ -10,4 +10,4 @@ options:
 metrics:
   fairness: foschini:jain
 figures:
-  - {out: foschini.png, y: tx_power_w, width: 4.5in}
+  - {out: foschini.png, y: dpra_rounds, width: 4.5in}

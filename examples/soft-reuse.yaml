@@ -9,4 +9,4 @@ parameters:
   power: soft-reuse
   reuse_ratio_db: [0, 3, 6, 10, 20]
 figures:
-  - {out: soft-reuse.png, y: user_rate_kbps_p5, x: sum_rate_kbps, by: reuse_ratio_db, width: 4.5in}
+  - {out: soft-reuse.png, y: user_rate_kbps_p5, x: sum_rate_kbps, width: 4.5in}
