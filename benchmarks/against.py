@@ -15,12 +15,17 @@ from typing import Any
 
 from benchmarks.timing import row, seconds
 
+_WRAPPED = {"association": "strongest", "wrap_around": True}
+_STANDARD = {"propagation": "uma", "association": "best-server", "fading": "tr38901"}
 WORK: dict[str, tuple[int, dict[str, Any]]] = {
     "the default drop": (1500, {}),
     "M = 3": (400, {"max_prbs": 3}),
     "three rounds of protected IPP": (500, {"ipp_rounds": 3}),
     "UMa on 21 cells": (100, {"propagation": "uma", "sectors": 3, "association": "best-server"}),
     "`joint`": (100, {"allocator": "joint"}),
+    "`joint` on 19 wrapped cells": (40, {"allocator": "joint", "rings": 2} | _WRAPPED),
+    "a delay spread": (500, {"delay_spread_ns": 300}),
+    "UMa with its own fading": (400, _STANDARD),
     "FFR-B": (500, {"allocator": "ffr-b", "power": "uniform"}),
     "100 PRBs": (100, {"prbs": 100, "bandwidth_mhz": 20}),
     "273 PRBs, 100 users": (5, {"prbs": 273, "bandwidth_mhz": 100, "users_per_cell": 100}),
@@ -44,7 +49,7 @@ def drops(trees: list[dict[str, str]]) -> None:
     ]
     for name, work in WORK.items():
         times, bits = [], set()
-        for worker in workers * 41:
+        for worker in workers * 21:
             assert worker.stdin
             assert worker.stdout
             print(json.dumps(work), file=worker.stdin, flush=True)

@@ -48,16 +48,24 @@ def _in_turns(what: str, goal: float) -> tuple[list[Watched], list[Watched]]:
     return runs[::2], runs[1::2]
 
 
+def _over_one_thread() -> None:
+    """Each launch is compared with the runs of `simulate` before and after it."""
+    alone, ratios = [_one_thread()], []
+    for _ in range(_RUNS):
+        pace = _launch("fused").pace(_WARM_DROPS)
+        alone.append(_one_thread())
+        ratios.append(pace / mean(alone[-2:]))
+    row("one thread of simulate", f"{median(alone):,.0f} drops/s")
+    spread = f"at least 1.9 on 2; from {min(ratios):.2f} to {max(ratios):.2f}"
+    row(f"fused on {os.cpu_count()} cores, over that", f"{median(ratios):.2f} x", spread)
+
+
 def main() -> None:
     ofdma.simulate(ofdma.Scenario(), 1)
-    before = _one_thread()
     fused, cells = _in_turns("", 0.7)
-    alone = mean([before, _one_thread()])
     with _busy_core():
         _in_turns(", with a busy loop on one core", 0.5)
-    pace = median(run.pace(_WARM_DROPS) for run in fused)
-    row("one thread of simulate", f"{alone:,.0f} drops/s")
-    row(f"fused on {os.cpu_count()} cores, over that", f"{pace / alone:.2f} x", "at least 1.7 on 2")
+    _over_one_thread()
     for name, runs, goal in [
         ("fused", fused, 7),
         ("cells", cells, 7),

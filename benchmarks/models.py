@@ -1,4 +1,4 @@
-"""What `joint`, the standard channels and own schemes cost."""
+"""What `joint`, the standard channels, own schemes and own metrics cost."""
 
 import runpy
 import tracemalloc
@@ -6,8 +6,10 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from benchmarks.timing import in_draws, row, seconds
-from ofdma import Cell, Scenario, simulate
+from ofdma import Cell, Scenario, batched, simulate
 
 _FOSCHINI = runpy.run_path(str(Path(__file__).parents[1] / "examples/foschini.py"))["control"]
 JOINT, WRAPPED = {"allocator": "joint"}, {"association": "strongest", "wrap_around": True}
@@ -34,7 +36,27 @@ def _idle(cell: Cell) -> Any:
     return cell.power_w
 
 
+def metrics(drops: int = 1500) -> None:
+    functions = {
+        "does nothing": lambda drop: 0.0,
+        "does nothing, batched": batched(lambda many: np.zeros(len(many))),
+        "reads the users' rates": lambda drop: drop.rate_kbps.min(),
+    }
+    works = {
+        name: partial(simulate, Scenario(), drops, metrics={"own": function})
+        for name, function in functions.items()
+    }
+    cost = in_draws(works | {"none": partial(simulate, Scenario(), drops)}, turns=5)
+    for name, goal in zip(functions, ["at most 1", "at most 0.3", ""], strict=True):
+        row(
+            f"an own metric that {name}",
+            f"{(cost[name] - cost['none']) / drops:.2f} draws more",
+            goal,
+        )
+
+
 def main() -> None:
+    metrics()
     runs = {
         name: partial(simulate, Scenario.model_validate(it), n) for name, (n, it) in WORK.items()
     }

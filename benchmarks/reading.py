@@ -40,6 +40,7 @@ SCRIPTS = {
     "summary": _TIMED.format(_OURS, "summarize(open_results(sys.argv[1]))"),
     "plain": _TIMED.format("import netCDF4", _PLAIN),
 }
+_QUANTILE = _TIMED.format(_OURS, "summarize(open_results(sys.argv[1]), quantile=0.05)")
 
 
 def _timed(script: str, path: Path) -> tuple[float, float, float]:
@@ -62,6 +63,9 @@ def read(path: Path, label: str, turns: int) -> None:
     )
     row("  with Python's start and the imports", f"{whole / plain[1]:.2f} x")
     row("  its peak memory", f"{peak:.0f} MB", "under 600")
+    if "user_rate_kbps" in Folder(path).variables:
+        inner, _, peak = _timed(_QUANTILE, path)
+        row("  the 5th percentile of all users' rates", f"{inner:.1f} s; {peak:.0f} MB")
 
 
 def tenfold(source: Folder, out: Path) -> None:
@@ -88,6 +92,8 @@ if __name__ == "__main__":
     real = Folder(Path(sys.argv[1]))
     total = sum(map(real.done, real.points))
     read(real.path, f"{total:,} drops", 3)
+    if real.manifest.record == "user":  # ten times as much would not fit on many disks
+        sys.exit()
     with tempfile.TemporaryDirectory() as name:
         tenfold(real, Path(name))
         read(Path(name), f"{10 * total:,} synthetic drops", 1)

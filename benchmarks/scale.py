@@ -22,6 +22,17 @@ def large(folder: Path, engine: str, drops: int) -> None:
         row(f"  driver's peak memory up to {part:,} drops", f"{peak / 1e6:.0f} MB")
 
 
+def user_rates(folder: Path, drops: int) -> None:
+    """Seven links with every user's rate, whose pooled quantiles `benchmarks.reading` times."""
+    links = {"traffic": "full-buffer", "users_per_cell": 1, "prbs": 1}
+    out = folder / f"rates-{drops}"
+    run = watch({"drops": drops, "record": "user", "parameters": links}, out, "fused")
+    size = sum(shard.stat().st_size for shard in out.glob("shards/*"))
+    row(f"{drops:,} drops of 7 links with record: user", f"{run.seconds:.0f} s")
+    row("  peak memory of all processes", f"{run.all_bytes / 1e9:.2f} GB")
+    row(f"  on disk: {size / 1e6:.0f} MB", f"{size / drops:.1f} bytes a drop")
+
+
 def many_points() -> None:
     axis = {"site_distance_m": {"start": 400, "stop": 599.99, "step": 0.01}}
     with tempfile.TemporaryDirectory() as name:
@@ -52,5 +63,7 @@ if __name__ == "__main__":
     Path(sys.argv[1]).mkdir(parents=True)
     large(Path(sys.argv[1]), "fused", 10**7)
     large(Path(sys.argv[1]), "cells", 10**6)
+    user_rates(Path(sys.argv[1]), 10**6)
+    user_rates(Path(sys.argv[1]), 10**7)
     many_points()
     many_cells()

@@ -1,12 +1,12 @@
 """One drop in full detail, on the model's channel or on the caller's gains.
 
-Users call `run_drop` and `solve`, `inspect` calls `replay`, and the observer `assembled`.
+Users call `run_drop` and `solve`, `inspect` calls `replay`, and the observer makes `Reported` ones.
 """
 
 from collections.abc import Callable, Mapping
 from copy import deepcopy
-from dataclasses import dataclass
-from functools import cache, partial
+from dataclasses import dataclass, fields
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -17,7 +17,7 @@ from ofdma.checks import checked, warn_of_growth
 from ofdma.network.base_station import BaseStations
 from ofdma.network.batch import Batch, Job
 from ofdma.network.hub import Hub
-from ofdma.network.metrics import DETAILS
+from ofdma.network.metrics import Metrics
 from ofdma.numerics.arrays import Array, Flags, Floats, Ints
 from ofdma.own import channel_model
 from ofdma.own.calling import caller_of
@@ -195,15 +195,15 @@ def replay(
     extra = {}
     for name, function_name in (metrics or {}).items():
         with caller_of(function_name, METRIC, batch.own, scenario.options, seed) as caller:
-            extra[name] = measure(caller, deepcopy(found), drop)
+            (extra[name],) = measure(caller, [deepcopy(found)], drops)
     found.metrics.update(extra)
     return found
 
 
 def _run_snapshot(batch: Batch, gain: Floats | None) -> Drop:
     """A batch of one drop. `gain` is the job's, as the caller gave it."""
-    job, seed, cells = batch.jobs[0], batch.seed, range(batch.cells)
-    scenario, drops = job.scenarios[0], job.drops
+    job, cells = batch.jobs[0], range(batch.cells)
+    scenario = job.scenarios[0]
     scale = np.array(scenario.power_scale)[:, None]
     stations = BaseStations(batch, cells)
     links = stations.links
@@ -218,83 +218,159 @@ def _run_snapshot(batch: Batch, gain: Floats | None) -> Drop:
             history.append(((links.owner >= 0).sum(), total_w))
         return [answer]
 
-    row = {name: values[0] for name, values in Hub(batch, watched).run()[0][0].items()}
-    drawn = Channel(scenario, seed, cells, 1).of(drops, job.gain)
+    results = Hub(batch, watched).run()[0][0]
+    reported = Reported(scenario, ChannelOfJob(batch, job, gain), 0, results)
+    names = [one.name for one in fields(Drop) if not one.name.startswith("round_")]
     load, power = np.transpose(history) / len(cells)
-    fields = _fields(scenario, seed, drops[0], drawn, gain, row)
-    return Drop(**fields, round_load_prbs=load, round_power_w=power)
+    found = {name: getattr(reported, name) for name in names}
+    return Drop(**found, round_load_prbs=load, round_power_w=power)
 
 
-def assembled(
-    scenario: Scenario,
-    batch: Batch,
-    drop: int,
-    drawn: Drawn,
-    gain: Array | None,
-    row: Mapping[str, Any],
-) -> Drop:
-    """A drop from its channel and its results with details. Its rounds are replayed on demand."""
-    found = object.__new__(_Reported)
-    again = partial(replay, scenario, batch.seed, drop, gain, batch.own)
-    vars(found).update(_fields(scenario, batch.seed, drop, drawn, gain, row), _again=cache(again))
-    return found
+class ChannelOfJob:
+    """Draws a job's drops again, one at a time. `exact` is its only drop's gains as they came."""
+
+    def __init__(self, batch: Batch, job: Job, exact: Floats | None = None) -> None:
+        self.batch, self.job, self._exact = batch, job, exact
+        self._last: tuple[int, Drawn] | None = None
+
+    @cached_property
+    def _channel(self) -> Channel:
+        return Channel(self.job.scenarios[0], self.batch.seed, range(self.batch.cells), 1)
+
+    def given(self, d: int) -> Array | None:
+        if self._exact is not None or self.job.gain is None:
+            return self._exact
+        return self.job.gain[d]  # type: ignore[no-any-return]
+
+    def drawn(self, d: int) -> Drawn:
+        """It lasts until another drop is asked for."""
+        if self._last is None or self._last[0] != d:
+            gain = None if self.job.gain is None else self.job.gain[d : d + 1]
+            drawn = self._channel.of(self.job.drops[d : d + 1], gain)
+            self._last = (d, drawn.padded(self.job.scenarios[0].most_users))
+        return self._last[1]
 
 
-class _Reported(Drop):
-    """A drop for an own metric. It is run again only if the metric asks for its rounds."""
+class Reported(Drop):
+    """The drop at place `d` of a job, from its results with details.
 
-    def __getattr__(self, name: str) -> Any:
-        if name.startswith("round_"):
-            return getattr(self._again(), name)
-        raise AttributeError(f"a Drop has no attribute {name!r}")
+    Each field is worked out when it is first asked for, so a metric pays only for what it uses.
+    """
 
+    _channel: ChannelOfJob
+    _d: int
+    _results: Metrics
 
-def _fields(
-    scenario: Scenario,
-    seed: int,
-    drop: int,
-    drawn: Drawn,
-    given: Array | None,
-    row: Mapping[str, Any],
-) -> dict[str, Any]:
-    """A `Drop`'s fields but for its rounds, from its channel and its `row` of results."""
-    users, scale = scenario.most_users, np.array(scenario.power_scale)[:, None]
-    drawn = drawn.padded(users)
-    known, gain = (one[0] / scale for one in (drawn.gain, drawn.actual))
-    if given is not None and given.shape[-1] > 1:  # in the precision in which they came
-        known = gain = np.nan_to_num(given[:, :users]).astype(float)
-    target = targets_kbps(scenario, seed, range(drop, drop + 1), range(len(gain)), users)[0]
-    if drawn.absent is not None:
-        target[drawn.absent[0]] = np.inf
-    owner, power, link_served = (row[name] for name in DETAILS)
-    power_w = power * scenario.uniform_power_w * scale
-    served = np.zeros(target.shape, np.bool_)
-    cell_of_link, _ = np.nonzero(link_served)
-    served[cell_of_link, owner[link_served]] = True
-    planned_w = np.full_like(power_w, scenario.uniform_power_w) * scale
-    if scenario.power == "soft-reuse":
-        planned_w = power_w
-    if scenario.sets_own_powers:
-        sinr = np.einsum("cucp,cp->cup", known, planned_w) / scenario.noise_w
-    else:
-        sinr = all_sinrs(known, planned_w, scenario.noise_w)
-    rate = scenario.prb_khz * on_curve(scenario.link, sinr / scenario.margin)
-    position_m = site_m = None
-    if drawn.position_m is not None:
-        position_m = drawn.position_m[0].copy()
-        site_m = cell_positions_m(scenario, seed, range(drop, drop + 1))[0]
-    return {
-        "scenario": scenario,
-        "gain": gain,
-        "owner": owner.astype(np.int64),
-        "power_w": power_w,
-        "noise_w": scenario.noise_w,
-        "sinr": all_sinrs(gain, power_w, scenario.noise_w),
-        "served": served,
-        "target_kbps": np.where(np.isfinite(target), target, np.nan),
-        "usable": np.sort(rate)[..., -scenario.max_prbs :].sum(axis=-1) >= target,
-        "position_m": position_m,
-        "site_m": site_m,
-        "metrics": {name: row[name].item() for name in recorded("drop", *scenario.kinds)},
-        "known_gain": known if scenario.is_stale else None,
-    }
+    def __init__(self, scenario: Scenario, channel: ChannelOfJob, d: int, results: Metrics) -> None:
+        vars(self).update(scenario=scenario, _channel=channel, _d=d, _results=results)
+
+    @property
+    def _drops(self) -> range:
+        return self._channel.job.drops[self._d : self._d + 1]
+
+    @property
+    def _scale(self) -> Floats:
+        """[cell, 1]: each cell's budget over the scenario's."""
+        return np.array(self.scenario.power_scale)[:, None]
+
+    def _in_double(self, drawn_gain: Array) -> Floats:
+        given = self._channel.given(self._d)
+        if given is not None and given.shape[-1] > 1:  # in the precision in which they came
+            return np.nan_to_num(given[:, : self.scenario.most_users]).astype(float)
+        if self.scenario.sites:
+            return np.asarray(drawn_gain[0] / self._scale)
+        return np.asarray(drawn_gain[0], float)
+
+    @cached_property
+    def noise_w(self) -> float:
+        return self.scenario.noise_w
+
+    @cached_property
+    def metrics(self) -> dict[str, Any]:
+        names = recorded("drop", *self.scenario.kinds)
+        return {name: self._results[name][self._d].item() for name in names}
+
+    @cached_property
+    def owner(self) -> Ints:
+        return np.asarray(self._results["prb_owner"][self._d], np.int64)
+
+    @cached_property
+    def power_w(self) -> Floats:
+        return self._sent_w
+
+    @cached_property
+    def served(self) -> Flags:
+        link_served = self._results["prb_served"][self._d]
+        served = np.zeros((self.scenario.cells, self.scenario.most_users), np.bool_)
+        cell_of_link, _ = np.nonzero(link_served)
+        served[cell_of_link, self._results["prb_owner"][self._d][link_served]] = True
+        return served
+
+    @cached_property
+    def gain(self) -> Floats:
+        return self._in_double(self._channel.drawn(self._d).actual)
+
+    @cached_property
+    def known_gain(self) -> Floats | None:
+        if not self.scenario.is_stale:
+            return None
+        return self._in_double(self._channel.drawn(self._d).gain)
+
+    @cached_property
+    def sinr(self) -> Floats:
+        return all_sinrs(
+            self._in_double(self._channel.drawn(self._d).actual), self._sent_w, self.noise_w
+        )
+
+    @property
+    def _sent_w(self) -> Floats:
+        """Like `power_w`, which a metric may have changed in place."""
+        power = self._results["prb_power"][self._d]
+        return np.asarray(power * self.scenario.uniform_power_w * self._scale)
+
+    @cached_property
+    def target_kbps(self) -> Floats:
+        scenario, seed = self.scenario, self._channel.batch.seed
+        cells, users = range(scenario.cells), scenario.most_users
+        target = targets_kbps(scenario, seed, self._drops, cells, users)[0]
+        absent = self._channel.drawn(self._d).absent
+        if absent is not None:
+            target[absent[0]] = np.inf
+        return np.where(np.isfinite(target), target, np.nan)
+
+    @cached_property
+    def usable(self) -> Flags:
+        scenario, known = self.scenario, self._in_double(self._channel.drawn(self._d).gain)
+        planned_w = np.full_like(self._sent_w, scenario.uniform_power_w) * self._scale
+        if scenario.power == "soft-reuse":
+            planned_w = self._sent_w
+        if scenario.sets_own_powers:
+            sinr = np.einsum("cucp,cp->cup", known, planned_w) / scenario.noise_w
+        else:
+            sinr = all_sinrs(known, planned_w, scenario.noise_w)
+        rate = scenario.prb_khz * on_curve(scenario.link, sinr / scenario.margin)
+        return np.asarray(np.sort(rate)[..., -scenario.max_prbs :].sum(axis=-1) >= self.target_kbps)
+
+    @cached_property
+    def position_m(self) -> Floats | None:
+        position_m = self._channel.drawn(self._d).position_m
+        return None if position_m is None else position_m[0].copy()
+
+    @cached_property
+    def site_m(self) -> Floats | None:
+        if self._channel.given(self._d) is not None:
+            return None
+        return np.asarray(cell_positions_m(self.scenario, self._channel.batch.seed, self._drops)[0])
+
+    @cached_property
+    def _run_again(self) -> Any:
+        batch, given = self._channel.batch, self._channel.given(self._d)
+        return replay(self.scenario, batch.seed, self._drops[0], given, batch.own)
+
+    @cached_property
+    def round_load_prbs(self) -> Floats:
+        return np.asarray(self._run_again.round_load_prbs)
+
+    @cached_property
+    def round_power_w(self) -> Floats:
+        return np.asarray(self._run_again.round_power_w)

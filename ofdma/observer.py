@@ -1,10 +1,11 @@
 """Own metrics of a batch. The engines call this once the network has reported.
 
-A metric sees a whole drop, which no base station does. So an observer outside the network draws
-the channel again, and puts each `Drop` or `Episode` together from the stations' details.
+A metric sees a whole drop, which no base station does. So an observer outside the network puts
+each `Drop` or `Episode` together from the stations' details, and draws its channel again if needed.
 """
 
-from ofdma import drop, episode
+from ofdma import episode
+from ofdma.drop import ChannelOfJob, Reported
 from ofdma.network.batch import Batch, Job
 from ofdma.network.episodes.hub import USER_DETAILS
 from ofdma.network.metrics import DETAILS, Metrics
@@ -13,9 +14,12 @@ from ofdma.own.calling import Caller
 from ofdma.own.loading import loaded
 from ofdma.own.metric import measure, stacked
 from ofdma.own.roles import METRIC
-from ofdma.radio.channel import Channel
+from ofdma.scenario import Scenario
 
 _ALL_DETAILS = (*DETAILS, *USER_DETAILS)
+
+_BATCHED_BYTES = 2**25
+"""The gains of the drops that a batched metric gets at once."""
 
 
 def add_own_metrics(batch: Batch, results: list[list[Metrics]]) -> list[list[Metrics]]:
@@ -35,21 +39,33 @@ def add_own_metrics(batch: Batch, results: list[list[Metrics]]) -> list[list[Met
 
 def _observed(function_name: str, batch: Batch, job: Job, reported: list[Metrics]) -> list[Floats]:
     """By scenario: one metric's values [drop, ...] for a job."""
-    channel = Channel(job.scenarios[0], batch.seed, range(batch.cells), 1)
-    assembled = episode.assembled if batch.has_episodes else drop.assembled
+    channel, first = ChannelOfJob(batch, job), job.scenarios[0]
     values: list[list[float | Floats]] = [[] for _ in job.scenarios]
     with loaded(function_name, batch.own) as function:
         callers = [
             Caller(function_name, function, METRIC, scenario.options, batch.seed)
             for scenario in job.scenarios
         ]
-        for d, number in enumerate(job.drops):
-            given = None if job.gain is None else job.gain[d]
-            drawn = channel.of(range(number, number + 1), None if given is None else given[None])
+        size = 1
+        if callers[0].is_batched:
+            size = max(1, _BATCHED_BYTES // (8 * first.cells**2 * first.most_users * first.prbs))
+        for start in range(0, len(job.drops), size):
+            places = range(len(job.drops))[start : start + size]
             for k, scenario in enumerate(job.scenarios):
-                row = {name: by_drop[d] for name, by_drop in reported[k].items()}
-                whole = assembled(scenario, batch, number, drawn, given, row)
-                values[k].append(measure(callers[k], whole, number))
+                drops = [_whole(scenario, channel, d, reported[k]) for d in places]
+                values[k] += measure(callers[k], drops, job.drops[start : start + size])
     return [
         stacked(caller, found, job.drops) for caller, found in zip(callers, values, strict=True)
     ]
+
+
+def _whole(
+    scenario: Scenario, channel: ChannelOfJob, d: int, results: Metrics
+) -> Reported | episode.Episode:
+    if not scenario.is_episode:
+        return Reported(scenario, channel, d, results)
+    row = {name: by_drop[d] for name, by_drop in results.items()}
+    number = channel.job.drops[d]
+    return episode.assembled(
+        scenario, channel.batch, number, channel.drawn(d), channel.given(d), row
+    )

@@ -7,24 +7,37 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ofdma.numerics.arrays import Floats, Ints, Owners
-from ofdma.numerics.compiled import routine
+from ofdma.numerics.arrays import LANES, Floats, Ints, Owners, zeros
+from ofdma.numerics.compiled import routine, step
+from ofdma.numerics.vectors import (
+    counting,
+    least,
+    load,
+    load_part,
+    minimum,
+    padded,
+    splat,
+    store,
+    trailing_zeros,
+    where,
+)
 
 _WAITING = 1e4
 """The cost of a user without a PRB. It must outweigh the costs of all links together."""
 
 
 class Search(NamedTuple):
-    """Scratch space, by PRB."""
+    """Scratch space, by PRB and `padded`."""
 
-    price: Floats
+    price: Floats  # infinite past the last PRB, so that no path leads there
     distance: Floats  # infinite once the PRB is settled
     settled: Floats  # its distance from then on, and infinite before
     came_from: Ints  # the PRB whose holder would move here, or -1 for the new user
 
 
 def empty_search(prbs: int) -> Search:
-    return Search(np.empty(prbs), np.empty(prbs), np.empty(prbs), np.empty(prbs, np.int64))
+    by_prb = (padded(prbs),)
+    return Search._make(zeros(*[(by_prb, np.float64)] * 3, (by_prb, np.int64)))
 
 
 @routine
@@ -35,37 +48,69 @@ def match_cheapest(cost: Floats, search: Search, owner: Owners) -> int:
     end with a holder leaving, at the cost of waiting.
     """
     price, distance, settled, came_from = search
-    prbs, matched = owner.size, 0
-    for prb in range(prbs):
-        price[prb], owner[prb] = 0.0, -1
+    matched = 0
+    for prb in range(price.size):
+        price[prb] = 0.0 if prb < owner.size else np.inf
+    for prb in range(owner.size):
+        owner[prb] = -1
     for user in range(len(cost)):
-        for prb in range(prbs):
-            distance[prb], settled[prb], came_from[prb] = cost[user, prb] + price[prb], np.inf, -1
+        shortest = _start_from(cost[user], search)
         length, end = _WAITING, -1
-        while True:
-            nearest, least = -1, length
-            for prb in range(prbs):
-                if distance[prb] < least:
-                    nearest, least = prb, distance[prb]
-            if nearest < 0:
-                break
+        while shortest < length:
+            nearest = _first_at(distance, shortest)
             holder = owner[nearest]
             if holder < 0:
-                length, end, matched = least, nearest, matched + 1
+                length, end, matched = shortest, nearest, matched + 1
                 break
-            distance[nearest], settled[nearest] = np.inf, least
-            row = cost[holder]
-            base = least - row[nearest] - price[nearest]
+            base = shortest - cost[holder, nearest] - price[nearest]
             if base + _WAITING < length:
                 length, end = base + _WAITING, nearest
-            for prb in range(prbs):
-                through = base + row[prb] + price[prb]
-                better = (through < distance[prb]) & (settled[prb] == np.inf)
-                distance[prb] = through if better else distance[prb]
-                came_from[prb] = nearest if better else came_from[prb]
-        for prb in range(prbs):
-            price[prb] += max(length - settled[prb], 0.0)
+            shortest = _settle(nearest, cost[holder], base, search)
+        for prb in range(0, price.size, LANES):
+            rise = length - load(settled, prb)
+            store(price, prb, load(price, prb) + where(rise < 0.0, 0.0, rise))
         while end >= 0:
             before = came_from[end]
             owner[end], end = user if before < 0 else owner[before], before
     return matched
+
+
+@step
+def _start_from(cost: Floats, search: Search) -> float:
+    """Begin a new user's search. Returns the shortest distance."""
+    shortest = splat(np.inf)
+    for prb in range(0, search.price.size, LANES):
+        distance = load_part(cost, prb) + load(search.price, prb)
+        store(search.distance, prb, distance)
+        store(search.settled, prb, splat(np.inf))
+        store(search.came_from, prb, splat(-1))
+        shortest = minimum(shortest, distance)
+    return float(least(shortest))
+
+
+@step
+def _first_at(distance: Floats, shortest: float) -> int:
+    """With no branch, since the processor could not foresee it."""
+    first = distance.size
+    for prb in range(0, distance.size, LANES):
+        lanes = load(distance, prb) <= shortest
+        first = min(first, prb + trailing_zeros(lanes | 1 << 32) + (lanes == 0) * distance.size)
+    return first
+
+
+@step
+def _settle(nearest: int, cost: Floats, base: float, search: Search) -> float:
+    """Settle a PRB, and try the paths on through its holder. Returns the next shortest distance."""
+    shortest = splat(np.inf)
+    for prb in range(0, search.price.size, LANES):
+        is_nearest = ~(counting(prb) != nearest)
+        settled = where(is_nearest, load(search.distance, prb), load(search.settled, prb))
+        distance = where(is_nearest, np.inf, load(search.distance, prb))
+        through = base + load_part(cost, prb) + load(search.price, prb)
+        is_better = (through < distance) & (settled >= np.inf)
+        distance = where(is_better, through, distance)
+        store(search.settled, prb, settled)
+        store(search.distance, prb, distance)
+        store(search.came_from, prb, where(is_better, nearest, load(search.came_from, prb)))
+        shortest = minimum(shortest, distance)
+    return float(least(shortest))

@@ -141,6 +141,13 @@ class _Call:
     def lanes_left(self, address: _Address) -> Any:
         return self.compare("<", _LANE_NUMBERS, self.in_every_lane(address.left))
 
+    def narrowed(self) -> Any:
+        """The vector of a store, rounded if its array has single precision."""
+        if self.types[0].dtype == types.float32:
+            return self.builder.fptrunc(self.values[2], ir.VectorType(ir.FloatType(), LANES))
+        assert self.types[0].dtype == self.types[2].lane
+        return self.values[2]
+
     def widened(self, loaded: Any) -> Any:
         if self.types[0].dtype == types.float32:
             return self.builder.fpext(loaded, _FLOATS.machine)
@@ -207,13 +214,7 @@ def _load_part(call: _Call) -> Any:
 
 @_function(3, _nothing)
 def _store(call: _Call) -> None:
-    """Into single precision it rounds."""
-    address, vector = call.address(), call.values[2]
-    if call.types[0].dtype == types.float32:
-        vector = call.builder.fptrunc(vector, address.stored)
-    else:
-        assert call.types[0].dtype == call.types[2].lane
-    call.builder.store(vector, address.pointer, align=4)
+    call.builder.store(call.narrowed(), call.address().pointer, align=4)
 
 
 @_function(3, _nothing)
@@ -223,7 +224,7 @@ def _store_part(call: _Call) -> None:
         with whole:
             _store(call)
         with end_of_row:
-            arguments = (call.values[2], address.pointer, _I32(8), call.lanes_left(address))
+            arguments = (call.narrowed(), address.pointer, _I32(4), call.lanes_left(address))
             call.llvm(f"masked.store.{address.suffix}", ir.VoidType(), *arguments)
 
 

@@ -17,13 +17,13 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 def batched(function: Function) -> Function:
-    """Mark a power scheme or a scheduler that takes many drops at once.
+    """Mark a power scheme, a scheduler or a metric that takes many drops at once.
 
     Parameters
     ----------
     function : function
-        Every array of its `Cell`, `Network` or `CellInSlot`, and its answer, have a leading axis
-        of drops. A drop's answer must not depend on the others.
+        Every array of its argument, and its answer, have a leading axis of drops. A drop's
+        answer must not depend on the others.
 
     Examples
     --------

@@ -3,6 +3,8 @@
 `run_drop` and the observer call this.
 """
 
+import math
+from collections.abc import Sequence
 from copy import copy
 from functools import partial
 from typing import Any
@@ -14,21 +16,49 @@ from ofdma.errors import OwnCodeError
 from ofdma.numerics.arrays import Floats
 from ofdma.own import answers
 from ofdma.own.calling import Caller, Place
+from ofdma.own.many_drops import ManyDrops
 
 _known_to_follow_users: WeakSet[Caller] = WeakSet()
 
 
-def measure(caller: Caller, drop: Any, number: int) -> float | Floats:
-    """The metric's value for the `Drop` or `Episode` with this number. NaN stands for none."""
-    if drop.scenario.is_episode:
-        return caller.call(Place(number), partial(answers.metric_value, drop.present), drop)
-    present = ~np.isnan(drop.target_kbps)
-    may_be_by_prb = present.shape == drop.owner.shape and caller not in _known_to_follow_users
-    value = caller.call(Place(number), partial(answers.metric_value, present), drop)
-    if may_be_by_prb and np.ndim(value) == 2:
-        _require_user_axis(caller, drop, number)
+def measure(caller: Caller, drops: Sequence[Any], numbers: range) -> list[float | Floats]:
+    """The metric's values for the `Drop`s or `Episode`s with these numbers. NaN stands for none."""
+    if caller.is_batched:
+        place = Place(numbers[0], last_drop=numbers[-1])
+        values = caller.call(place, partial(_checked_values, drops), ManyDrops(drops))
+    else:
+        values = [
+            caller.call(Place(number), partial(_checked_value, drop), drop)
+            for drop, number in zip(drops, numbers, strict=True)
+        ]
+    first = drops[0]
+    is_by_user = isinstance(values[0], np.ndarray) and values[0].ndim == 2
+    if is_by_user and not first.scenario.is_episode and caller not in _known_to_follow_users:
+        if first.served.shape == first.owner.shape:
+            _require_user_axis(caller, first, numbers[0])
         _known_to_follow_users.add(caller)
-    return value
+    return values
+
+
+def _checked_value(drop: Any, answer: Any) -> float | Floats:
+    if isinstance(answer, float) and not math.isinf(answer):  # the usual case, made quick
+        return float(answer)
+    scenario = drop.scenario
+    if np.ndim(answer) < 2:
+        present = np.ones((scenario.cells, scenario.most_users), np.bool_)
+    else:
+        present = drop.present if scenario.is_episode else ~np.isnan(drop.target_kbps)
+    return answers.metric_value(present, answer)
+
+
+def _checked_values(drops: Sequence[Any], answer: Any) -> list[float | Floats]:
+    if np.shape(answer)[:1] != (len(drops),):
+        raise answers.BadAnswerError(
+            f"it has the shape {np.shape(answer)}, but a batched metric leads with its "
+            f"{len(drops)} drops"
+        )
+    rows = answer if np.ma.isMaskedArray(answer) else np.asarray(answer)
+    return [_checked_value(drop, row) for drop, row in zip(drops, rows, strict=True)]
 
 
 def _require_user_axis(caller: Caller, drop: Any, number: int) -> None:
@@ -38,10 +68,12 @@ def _require_user_axis(caller: Caller, drop: Any, number: int) -> None:
         if (values := getattr(drop, name)) is not None:
             vars(wider)[name] = values[:, [*range(users), 0]]
     try:
-        shape = caller.call(Place(number), np.shape, wider)
+        shape = caller.call(
+            Place(number), np.shape, ManyDrops([wider]) if caller.is_batched else wider
+        )
     except OwnCodeError:  # it relies on the number of users
         return
-    if shape == drop.owner.shape:
+    if shape[-2:] == drop.owner.shape:
         raise caller.invalid(
             Place(number),
             f"it is of shape {drop.owner.shape}, which follows the PRBs and not the users. A "

@@ -8,6 +8,7 @@ of the uniform power. The hub runs `Joint`, and docs/joint.md explains the metho
 """
 
 import math
+from functools import cache
 from itertools import zip_longest
 from typing import NamedTuple
 
@@ -18,7 +19,15 @@ from ofdma.allocators.least_cost import Search, empty_search, match_cheapest
 from ofdma.allocators.problem import Assignment
 from ofdma.numerics.arrays import LANES, Flags, Floats, Gains, Ints, Owners
 from ofdma.numerics.compiled import kernel, routine, step
-from ofdma.numerics.vectors import load_part, splat, store_part
+from ofdma.numerics.vectors import (
+    load_part,
+    minimum,
+    prefetch,
+    splat,
+    square_root,
+    store_part,
+    where,
+)
 from ofdma.power.scheme import Chunk, Hub, Scheme, Station, writable
 from ofdma.radio import signalling
 from ofdma.radio.link_curves import CURVES, SHANNON, efficiency, least_sinr
@@ -36,6 +45,7 @@ class Limit(NamedTuple):
     modest_sinr: float  # up to which `boost` does not matter
 
 
+@cache
 def ramp(cells: int) -> list[Limit]:
     """Cheap links come first, or the first cells would take dear ones that shut others out.
 
@@ -239,28 +249,32 @@ class Joint(Scheme):
 @routine
 def _without(inverse: Floats, power: Floats, cell: int, turn: Turn) -> None:
     """The others need rest + rise p if this cell sends p."""
-    for other in range(len(power)):
-        rest, rise = turn.rest[other], turn.rise[other]
-        for prb in range(rest.size):
-            rise[prb] = inverse[other, cell, prb] / inverse[cell, cell, prb] * (other != cell)
-            rest[prb] = max(power[other, prb] - rise[prb] * power[cell, prb], 0.0) * (other != cell)
+    cells, prbs = power.shape
+    for prb in range(0, prbs, LANES):
+        own_inverse, own_power = (
+            load_part(inverse, (cell, cell, prb)),
+            load_part(power, (cell, prb)),
+        )
+        for other in range(cells):
+            is_other = 1.0 if other != cell else 0.0
+            rise = load_part(inverse, (other, cell, prb)) / own_inverse * is_other
+            rest = load_part(power, (other, prb)) - rise * own_power
+            store_part(turn.rise, (other, prb), rise)
+            store_part(turn.rest, (other, prb), where(rest < 0.0, 0.0, rest) * is_other)
 
 
 @step
 def _update_powers(power: Floats, cell: int, new: Floats, turn: Turn) -> None:
     """All cells' powers once `cell` has the rows `new`, from what `_without` has found."""
     cells, prbs = power.shape
-    base, loop = turn.top, turn.weight  # which are free between turns
-    for prb in range(prbs):
-        base[prb], loop[prb] = new[cell, prb], 1.0
-    for j in range(cells):
-        for prb in range(prbs):
-            base[prb] += new[j, prb] * turn.rest[j, prb]
-            loop[prb] -= new[j, prb] * turn.rise[j, prb]
-    for j in range(cells):
-        for prb in range(prbs):
-            share = 1.0 if j == cell else turn.rise[j, prb]
-            power[j, prb] = turn.rest[j, prb] + share * base[prb] / loop[prb]
+    for prb in range(0, prbs, LANES):
+        base, loop = load_part(new, (cell, prb)), splat(1.0)
+        for j in range(cells):
+            base += load_part(new, (j, prb)) * load_part(turn.rest, (j, prb))
+            loop -= load_part(new, (j, prb)) * load_part(turn.rise, (j, prb))
+        for j in range(cells):
+            share = splat(1.0) if j == cell else load_part(turn.rise, (j, prb))
+            store_part(power, (j, prb), load_part(turn.rest, (j, prb)) + share * base / loop)
 
 
 @step
@@ -268,6 +282,11 @@ def _update_inverse(inverse: Floats, cell: int, old: Floats, new: Floats, change
     """A new row changes the inverse by rank one (Sherman and Morrison). `old` becomes `new`."""
     cells, prbs = new.shape
     for prb in range(0, prbs, LANES):
+        differing = 0
+        for k in range(cells):
+            differing |= load_part(new, (k, prb)) != load_part(old, (k, prb))
+        if not differing:
+            continue
         for j in range(cells):
             total = splat(0.0)
             for k in range(cells):
@@ -313,39 +332,37 @@ def _find_room(turn: Turn, limit: Limit) -> None:
 
 @routine
 def _price_links(
-    turn: Turn, cell: int, gain: Gains, radio: Radio, limit: Limit, users: int
+    turn: Turn, cell: int, gain: Gains, radio: Radio, limit: Limit, users: int, coming: Gains
 ) -> None:
-    """What each user would add to the network's power on each PRB; the cost is its square root."""
+    """What each user would add to the network's power on each PRB; the cost is its square root.
+
+    Meanwhile the `coming` move's gains are fetched from memory.
+    """
     _find_room(turn, limit)
     top, weight, prbs = turn.top, turn.weight, turn.top.size
     noise, curve = radio.noise, radio.curve
     for k in range(users):
-        base, loop, cost, gains = turn.base[k], turn.loop[k], turn.cost[k], gain[turn.users[k]]
-        most = turn.rate[k]  # the highest SINR allowed
+        gains, sinr = gain[turn.users[k]], least_sinr(curve, turn.target[k])
         for prb in range(0, prbs, LANES):
-            settled, answer, uniform = splat(noise), splat(0.0), splat(noise)
+            base, loop, uniform = splat(noise), splat(0.0), splat(noise)
             for other in range(len(gains)):
                 from_other = load_part(gains, (other, prb))
-                settled += from_other * load_part(turn.rest, (other, prb))
-                answer += from_other * load_part(turn.rise, (other, prb))
+                prefetch(coming, (k, other, prb))
+                base += from_other * load_part(turn.rest, (other, prb))
+                loop += from_other * load_part(turn.rise, (other, prb))
                 if other != cell:
                     uniform += from_other
-            store_part(base, prb, settled)
-            store_part(loop, prb, answer)
-            store_part(most, prb, uniform)
-        sinr = least_sinr(curve, turn.target[k])
-        for prb in range(prbs):
-            room = gains[cell, prb] - sinr * loop[prb]
-            need = sinr * base[prb] / room
-            most[prb] = max(
-                limit.boost * max(gains[cell, prb], 1e-300) / most[prb], limit.modest_sinr
-            )
-            modest = sinr <= most[prb]
-            cost[prb] = (
-                math.sqrt(abs(need) * weight[prb])
-                if (room > 0) & (need <= top[prb]) & modest
-                else np.inf
-            )
+            own = load_part(gains, (cell, prb))
+            room = own - sinr * loop
+            need = sinr * base / room
+            most = limit.boost * where(own < 1e-300, 1e-300, own) / uniform  # of the SINR
+            most = where(most < limit.modest_sinr, limit.modest_sinr, most)
+            allowed = (room > 0.0) & (need <= load_part(top, prb)) & (most >= sinr)
+            cost = square_root(need * load_part(weight, prb))
+            store_part(turn.base, (k, prb), base)
+            store_part(turn.loop, (k, prb), loop)
+            store_part(turn.rate, (k, prb), most)
+            store_part(turn.cost, (k, prb), where(allowed, cost, np.inf))
 
 
 @routine
@@ -353,10 +370,11 @@ def _add_sets(turn: Turn, cell: int, gain: Gains, curve: int, max_prbs: int, use
     """Let `match` serve more users on several PRBs, and match the rest again. Counts them all."""
     chosen, held, prbs = turn.chosen, turn.cell.held, turn.chosen.size
     for k in range(users):
-        own, rate = gain[turn.users[k], cell], turn.rate[k]
-        base, loop, top = turn.base[k], turn.loop[k], turn.top
-        for prb in range(prbs):
-            rate[prb] = min(own[prb] * top[prb] / (base[prb] + loop[prb] * top[prb]), rate[prb])
+        for prb in range(0, prbs, LANES):
+            top = load_part(turn.top, prb)
+            noisy = load_part(turn.base, (k, prb)) + load_part(turn.loop, (k, prb)) * top
+            sinr = load_part(gain, (turn.users[k], cell, prb)) * top / noisy
+            store_part(turn.rate, (k, prb), minimum(sinr, load_part(turn.rate, (k, prb))))
     flat = turn.rate.reshape(turn.rate.size)
     if curve == SHANNON:  # apart, so that it vectorises
         for k in range(users * prbs):
@@ -370,9 +388,13 @@ def _add_sets(turn: Turn, cell: int, gain: Gains, curve: int, max_prbs: int, use
     match.assign_cell(turn.rate[:users], turn.target, max_prbs, turn.cell, chosen)
     several = 0
     for k in range(users):
-        several += held[k] > 1
-        for prb in range(prbs):
-            if held[k] > 1 or (chosen[prb] >= 0 and held[chosen[prb]] > 1):
+        if held[k] > 1:
+            several += 1
+            for prb in range(prbs):
+                turn.cost[k, prb] = np.inf
+    for prb, holder in enumerate(chosen):
+        if holder >= 0 and held[holder] > 1:
+            for k in range(users):
                 turn.cost[k, prb] = np.inf
     if several:
         singles = match_cheapest(turn.cost[:users], turn.search, turn.single)
@@ -419,7 +441,9 @@ def _take_turns(
         cell, gain = own.first + c, own.gain[d, c]
         users = _list_users(turn, own.target[d, c])
         _without(network.inverse[d], network.power[d], cell, turn)
-        _price_links(turn, cell, gain, radio, limit, users)
+        following = min(i + 1, len(moves.drops) - 1)
+        coming = own.gain[moves.drops[following], moves.own_cell[following]]
+        _price_links(turn, cell, gain, radio, limit, users, coming)
         served = match_cheapest(turn.cost[:users], turn.search, turn.chosen)
         moves.is_best[i] = served == min(users, prbs)
         if radio.max_prbs > 1 and served < min(users, prbs - 1):

@@ -14,10 +14,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ofdma.numerics.arrays import Array, Floats, Gains, Ints
+from ofdma.numerics.arrays import LANES, Array, Floats, Gains, Ints, empty
 from ofdma.numerics.compiled import kernel, routine, step
 from ofdma.numerics.elementary import OCTAVES_PER_DB, exp2, log2, sine_32
 from ofdma.numerics.streams import AGEING, SCATTERING, exponential, words
+from ofdma.numerics.vectors import (
+    load_complex,
+    load_part,
+    padded,
+    splat_complex,
+    squared_size,
+    store,
+    store_complex,
+    store_part,
+    times_j,
+)
 from ofdma.scenario import Scenario
 
 _STEPS, _OCTAVES = 8, 15
@@ -25,15 +36,17 @@ _STEPS, _OCTAVES = 8, 15
 
 
 class Multipath(NamedTuple):
-    factor: Gains  # [delay spread, column, part, prb], real and imaginary; none if PRBs are apart
+    prbs: int
+    factor: Gains  # [delay spread, vector of PRBs, column, part, lane]; none if PRBs are apart
     rank: Ints  # [delay spread]: how many columns it has
     k_db: float  # -inf for none; NaN if each link has its own, and its own delay spread
     ageing: float  # rho
     # Scratch space for one user.
     bits: Array
     halves: Array  # `bits`, as 32-bit words
-    normal: Gains  # [part, draw]
-    response: Gains  # [now or aged, source, part, prb]
+    normal: Gains  # [part, draw]: real and imaginary
+    table: Ints  # [source]: its delay spread in `factor`
+    response: Gains  # [now or aged, source, vector of PRBs, part, lane]
 
 
 @kernel
@@ -76,10 +89,11 @@ def _factors(prbs: int, prb_khz: float, spread_ns: float | str, k_db: float) -> 
     drawn = math.isnan(k_db)
     spreads = np.empty(_STEPS * _OCTAVES if drawn else int(spread_ns != "none"))
     _spreads_ns(0.0 if isinstance(spread_ns, str) else spread_ns, k_db, spreads)
-    factor = np.zeros((len(spreads), prbs, 2, -(-prbs // 8) * 8), np.float32)
+    factor = np.zeros((len(spreads), prbs, 2, padded(prbs)), np.float32)
     rank, steps = np.zeros(len(spreads), np.int64), 2e-6 * math.pi * prb_khz * spreads
     _factorise(steps, np.empty((prbs, 2, prbs)), np.empty(prbs), factor, rank)
-    return factor, rank
+    by_vector = factor.reshape(len(spreads), prbs, 2, factor.shape[-1] // LANES, LANES)
+    return np.ascontiguousarray(by_vector.transpose(0, 3, 1, 2, 4)), rank
 
 
 def multipath_of(scenario: Scenario) -> Multipath:
@@ -88,54 +102,46 @@ def multipath_of(scenario: Scenario) -> Multipath:
     factor, rank = _factors(scenario.prbs, scenario.prb_khz, scenario.delay_spread_ns, k_db)
     bits = np.empty(-(-scenario.cells * scenario.prbs // 16) * 16, np.uint64)
     normal = np.empty((2, bits.size), np.float32)
-    response = np.zeros((2, scenario.cells, 2, factor.shape[-1]), np.float32)
-    halves = bits.view(np.uint32)
-    return Multipath(factor, rank, k_db, scenario.csi_correlation, bits, halves, normal, response)
+    return Multipath(
+        prbs=scenario.prbs,
+        factor=factor,
+        rank=rank,
+        k_db=k_db,
+        ageing=scenario.csi_correlation,
+        bits=bits,
+        halves=bits.view(np.uint32),
+        normal=normal,
+        table=np.zeros(scenario.cells, np.int64),
+        response=empty((2, scenario.cells, factor.shape[1], 2, LANES), np.float32),
+    )
 
 
 @step
-def _table_of(paths: Gains, source: int, drawn: bool) -> int:
-    if not drawn:
-        return 0
-    k, octaves = paths[source, 0], paths[source, 1]
-    if k > 0:
-        octaves += log2((k + 1) / math.sqrt(2 * k + 1))
-    return min(max(int(octaves * _STEPS + 0.5), 0), _STEPS * _OCTAVES - 1)
+def _choose_tables(paths: Gains, table: Ints) -> None:
+    """For links that each have their own K and delay spread."""
+    for source in range(len(table)):
+        k, octaves = paths[source, 0], paths[source, 1]
+        if k > 0:
+            octaves += log2((k + 1) / math.sqrt(2 * k + 1))
+        table[source] = min(max(int(octaves * _STEPS + 0.5), 0), _STEPS * _OCTAVES - 1)
 
 
-@step
-def _combine(factor: Gains, real: Gains, imaginary: Gains, rank: int, out: Gains) -> None:
-    """out[part, prb] = the factor's columns times complex normals."""
-    x, y = out[0], out[1]
-    for prb in range(x.size):
-        x[prb] = y[prb] = 0
-    for k in range(rank):
-        a, b, c, d = real[k], imaginary[k], factor[k, 0], factor[k, 1]
-        for prb in range(x.size):
-            x[prb] += a * c[prb] - b * d[prb]
-            y[prb] += a * d[prb] + b * c[prb]
+class _Whose(NamedTuple):
+    """What a user's random numbers depend on."""
+
+    seed: int
+    drop: int
+    cell: int
+    user: int
 
 
 @routine
-def _scattered(
-    state: Multipath,
-    seed: int,
-    drop: int,
-    purpose: int,
-    cell: int,
-    user: int,
-    paths: Gains,
-    out: Gains,
-) -> None:
-    """out[source, part, prb]: one user's H. A complex normal has an exponential power."""
+def _draw_normals(state: Multipath, whose: _Whose, purpose: int, draws: int) -> None:
+    """Fill `normal` with at least so many complex numbers, each of an exponential power."""
     bits, halves, real, imaginary = state.bits, state.halves, state.normal[0], state.normal[1]
-    drawn, apart, prbs = state.k_db != state.k_db, len(state.rank) == 0, state.factor.shape[1]
-    draws = 0
-    for source in range(len(out)):
-        draws += prbs if apart else state.rank[_table_of(paths, source, drawn)]
     count, shift = np.uint64((draws + 15) // 16 * 16), np.uint64(32)
     for block in range(count // np.uint64(2)):
-        four = words(seed, drop, purpose, cell, user, block)
+        four = words(whose.seed, whose.drop, purpose, whose.cell, whose.user, block)
         bits[2 * block], bits[2 * block + 1] = (
             four[0] | four[1] << shift,
             four[2] | four[3] << shift,
@@ -146,17 +152,35 @@ def _scattered(
         radius, side = np.sqrt(exponential(halves[k])), np.float32(np.int32(word & 1) * 2 - 1)
         real[k] = radius * side * sine_32(np.float32(math.pi / 2) - abs(angle))
         imaginary[k] = radius * sine_32(angle)
-    at = 0
-    for source in range(len(out)):
-        x, y = out[source, 0], out[source, 1]
-        if apart:
-            for prb in range(prbs):
-                x[prb], y[prb] = real[np.uint64(at + prb)], imaginary[np.uint64(at + prb)]
-            at += prbs
-        else:
-            t = _table_of(paths, source, drawn)
-            _combine(state.factor[t], real[at:], imaginary[at:], state.rank[t], out[source])
-            at += state.rank[t]
+
+
+@routine
+def _scattered(state: Multipath, whose: _Whose, purpose: int, out: Gains) -> None:
+    """out[source, vector of PRBs, part, lane]: one user's H."""
+    sources, vectors = out.shape[:2]
+    normal = state.normal
+    if len(state.rank) == 0:  # each PRB has a draw of its own
+        _draw_normals(state, whose, purpose, sources * state.prbs)
+        for source in range(sources):
+            for vector in range(vectors):
+                at = source * state.prbs + vector * LANES
+                store(out, (source, vector, 0, 0), load_part(normal, (0, at)))
+                store(out, (source, vector, 1, 0), load_part(normal, (1, at)))
+        return
+    draws = 0
+    for table in state.table:
+        draws += state.rank[table]
+    _draw_normals(state, whose, purpose, draws)
+    first = np.uint64(0)
+    for source, table in enumerate(state.table):
+        rank = np.uint64(state.rank[table])
+        for vector in range(vectors):
+            columns, response = state.factor[table, vector], splat_complex(0.0)
+            for k in range(rank):
+                column = load_complex(columns, k)
+                response += column * normal[0, first + k] + times_j(column) * normal[1, first + k]
+            store_complex(out[source], vector, response)
+        first += rank
 
 
 @kernel
@@ -179,26 +203,25 @@ def add_multipath(
     for d in range(len(gain)):
         for c in range(gain.shape[1]):
             for user in range(users[d, c]):
-                links = paths[d, c, user] if drawn else paths[0, 0, 0]
-                _scattered(
-                    state, seed, first_drop + d, SCATTERING, first_cell + c, user, links, now
-                )
+                whose = _Whose(seed, first_drop + d, first_cell + c, user)
+                if drawn:
+                    _choose_tables(paths[d, c, user], state.table)
+                _scattered(state, whose, SCATTERING, now)
                 if fresh > 0:
-                    _scattered(
-                        state, seed, first_drop + d, AGEING, first_cell + c, user, links, later
-                    )
+                    _scattered(state, whose, AGEING, later)
                 for source in range(gain.shape[3]):
-                    k = links[source, 0] if drawn else stated
-                    ray, scale = np.sqrt(k), mean[d, c, user, source] / (k + np.float32(1))
-                    x, y, row = now[source, 0], now[source, 1], gain[d, c, user, source]
-                    for prb in range(row.size):
-                        row[prb] = scale * ((ray + x[prb]) * (ray + x[prb]) + y[prb] * y[prb])
-                    if fresh == 0:
-                        continue
-                    for prb in range(row.size):
-                        a = ray + kept * x[prb] + fresh * later[source, 0, prb]
-                        b = kept * y[prb] + fresh * later[source, 1, prb]
-                        aged[d, c, user, source, prb] = scale * (a * a + b * b)
+                    k = paths[d, c, user, source, 0] if drawn else stated
+                    ray = splat_complex(np.sqrt(k))
+                    scale = mean[d, c, user, source] / (k + np.float32(1))
+                    for vector in range(now.shape[1]):
+                        at = (d, c, user, source, vector * LANES)
+                        known = load_complex(now[source], vector)
+                        store_part(gain, at, scale * squared_size(ray + known))
+                        if fresh > 0:
+                            response = (
+                                ray + known * kept + load_complex(later[source], vector) * fresh
+                            )
+                            store_part(aged, at, scale * squared_size(response))
 
 
 @kernel
@@ -213,17 +236,16 @@ def age_fading(
     aged: Gains,
 ) -> None:
     """`aged` from gains under independent Rayleigh fading, whose phases do not matter."""
-    later, no_paths = state.response[1], state.normal
+    real, imaginary, prbs = state.normal[0], state.normal[1], state.prbs
     kept, fresh = np.float32(state.ageing), np.float32(math.sqrt(1 - state.ageing**2))
     for d in range(len(gain)):
         for c in range(gain.shape[1]):
             for user in range(users[d, c]):
-                _scattered(
-                    state, seed, first_drop + d, AGEING, first_cell + c, user, no_paths, later
-                )
+                whose = _Whose(seed, first_drop + d, first_cell + c, user)
+                _draw_normals(state, whose, AGEING, gain.shape[3] * prbs)
                 for source in range(gain.shape[3]):
                     scale, row = fresh * np.sqrt(mean[d, c, user, source]), gain[d, c, user, source]
                     for prb in range(row.size):
-                        a = kept * np.sqrt(row[prb]) + scale * later[source, 0, prb]
-                        b = scale * later[source, 1, prb]
+                        a = kept * np.sqrt(row[prb]) + scale * real[np.uint64(source * prbs + prb)]
+                        b = scale * imaginary[np.uint64(source * prbs + prb)]
                         aged[d, c, user, source, prb] = a * a + b * b

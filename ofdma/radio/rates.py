@@ -10,7 +10,7 @@ from ofdma.numerics.arrays import LANES, Floats, Gains, empty
 from ofdma.numerics.compiled import kernel, step
 from ofdma.numerics.elementary import OCTAVES_PER_DB, log2
 from ofdma.numerics.streams import RATE_CLASS, fill_uniform
-from ofdma.numerics.vectors import Vector, load_part, splat, store_part
+from ofdma.numerics.vectors import Vector, load_part, splat, store_part, where
 from ofdma.radio.link_curves import CURVES, SHANNON, efficiency, on_curve
 from ofdma.scenario import Scenario, parameter_tables
 
@@ -108,11 +108,25 @@ def planned_kbps(scenario: Scenario, sinr: ArrayLike) -> Floats:
 
 def all_sinrs(gain: Floats, power_w: Floats, noise_w: float) -> Floats:
     """[..., cell, user, prb], from gain[..., cell, user, source, prb] and all cells' powers."""
-    not_own = 1 - np.eye(power_w.shape[-2])
-    noisy = np.einsum("...cusp,...sp,cs->...cup", gain, power_w, not_own) + noise_w
-    signal = np.einsum("...cucp,...cp->...cup", gain, power_w)
-    with np.errstate(divide="ignore", invalid="ignore"):  # there may be no noise
-        return np.where(signal > 0, signal / noisy, 0.0)
+    sinr = np.empty((*gain.shape[:-2], gain.shape[-1]))
+    gains = np.ascontiguousarray(gain, float).reshape(-1, *gain.shape[-4:]).view()
+    gains.flags.writeable = False  # one type for all callers means one compilation
+    powers = np.array(power_w, float, order="C").reshape(-1, *power_w.shape[-2:])
+    _fill_sinrs(gains, powers, noise_w, sinr.reshape(len(gains), *sinr.shape[-3:]))
+    return sinr
+
+
+@kernel
+def _fill_sinrs(gain: Floats, power_w: Floats, noise_w: float, out: Floats) -> None:
+    drops, cells, users, prbs = out.shape
+    for d in range(drops):
+        for c in range(cells):
+            for user in range(users):
+                gains = gain[d, c, user]
+                for prb in range(0, prbs, LANES):
+                    noisy = interference_from(gains, power_w[d], c, 0.0, prb) + noise_w
+                    signal = load_part(gains, (c, prb)) * load_part(power_w, (d, c, prb))
+                    store_part(out, (d, c, user, prb), where(signal > 0.0, signal / noisy, 0.0))
 
 
 def wideband_sinr(scenario: Scenario, gain: Gains, cells: range) -> Floats:

@@ -55,3 +55,17 @@ def test_a_batch_that_always_kills_its_worker_stops_the_sweep_by_name(tmp_path, 
     assert result.exit_code == 1
     assert "drops 0 to 1 of allocator=own:crash failed 3 times" in result.stderr
     assert open_results(tmp_path / "out")["drops_done"].values.tolist() == [2, 0]
+
+
+def test_ctrl_c_stops_a_launch_in_the_middle_of_an_episode(tmp_path, start, family_of, survivors):
+    (tmp_path / "sitecustomize.py").write_text(
+        EAGER + "    import sweeps.run.progress as p; p._LINE_S = 1"
+    )
+    (tmp_path / "s.yaml").write_text("drops: 1\nparameters: {slots: 1e9, traffic: full-buffer}")
+    words, env = ["--out", tmp_path / "out"], {"PYTHONPATH": str(tmp_path)}
+    process = start("launch", tmp_path / "s.yaml", *words, env=env, start_new_session=True)
+    assert any("under way" in line for line in process.stderr)
+    family = family_of(process)
+    os.killpg(process.pid, signal.SIGINT)
+    assert process.wait(60) == 130
+    assert survivors(family) == []

@@ -193,3 +193,36 @@ def test_a_metric_may_have_a_value_for_each_cell_or_user():
     shapes = iter([np.zeros(7), 0])
     with pytest.raises(OwnCodeError, match="one number, but in other drops a value for each cell"):
         simulate(scenario, 2, metrics={"x": lambda drop: next(shapes)})
+
+
+@pytest.mark.parametrize(
+    "values",
+    [
+        {"association": "best-server", "users_per_cell": 3, "csi_correlation": 0.9},
+        {"traffic": "full-buffer", "slots": 9, "users_per_cell": 3},
+    ],
+)
+def test_a_batched_metric_equals_the_plain_one(values, monkeypatch):
+    monkeypatch.setattr("ofdma.observer._BATCHED_BYTES", 400_000)
+    plain = {
+        "by_user": lambda drop: 2 * drop.rate_kbps,
+        "by_cell": lambda drop: np.nanmax(drop.position_m[..., 0], axis=-1, initial=-1e9),
+        "whole": lambda drop: drop.metrics["tx_power_w"] / drop.scenario.prbs,
+    }
+    marked = {name: ofdma.batched(partial(one)) for name, one in plain.items()}
+    scenario = ofdma.Scenario(**values)
+    expected, found = (ofdma.simulate(scenario, 17, metrics=one) for one in (plain, marked))
+    alone = ofdma.run_drop(scenario, drop=16, metrics=marked).metrics
+    for name in plain:
+        np.testing.assert_array_equal(found[name], expected[name])
+        np.testing.assert_array_equal(alone[name], expected[name][16])
+
+
+def test_a_batched_metric_must_lead_with_its_drops_and_follow_the_users():
+    for function, words in [
+        (lambda many: 1.0, "leads with its 3 drops"),
+        (lambda many: many.power_w, "follows the PRBs"),
+        (lambda many: many.round_power_w, "does not fit an axis of drops"),
+    ]:
+        with pytest.raises(RuntimeError, match=words):
+            ofdma.simulate(ofdma.Scenario(), 3, metrics={"m": ofdma.batched(function)})

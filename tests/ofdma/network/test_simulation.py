@@ -196,6 +196,7 @@ def test_kernels_compiled_for_a_generic_cpu_give_the_same_bits():
         Scenario(sectors=3, rings=0, propagation="uma", fading="tr38901", csi_correlation=0.9),
         Scenario(allocator="joint", link="cqi"),
         Scenario(traffic="full-buffer", power="wmmse", wmmse_weights="fair", users_per_cell=5),
+        Scenario(slots=20, traffic="ftp3", files_per_s=200, deadline_slots=9, rician_k_db=3),
     ]
     script = (
         "import pickle, sys, ofdma\n"
