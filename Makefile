@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run test test-lowest test-pages lint docs bench
+.PHONY: run test test-long test-lowest test-pages lint docs bench
 
 run: .venv/has-test
 	$(BIN)/ofdma-sweep launch
@@ -10,7 +10,12 @@ run: .venv/has-test
 # of workers start, so their bytecode is made once, and none starts threads for BLAS.
 test: .venv/has-test
 	$(BIN)/python -m compileall -q --invalidation-mode checked-hash ofdma cluster sweeps analysis
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 3 --dist loadfile --no-loadscope-reorder $(PYTEST_FLAGS)
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 3 --dist loadfile --no-loadscope-reorder \
+		-m "not long" $(PYTEST_FLAGS)
+
+# The few tests that compile for another processor, start 20 actors, or wait for dead nodes.
+test-long: .venv/has-test
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist loadfile -m long $(PYTEST_FLAGS)
 
 # A short way from end to end, on the lowest versions that pyproject.toml admits.
 # Those use what their own newest dependencies have deprecated.

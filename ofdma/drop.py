@@ -7,7 +7,7 @@ from collections.abc import Callable, Mapping
 from copy import deepcopy
 from dataclasses import dataclass, fields
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -219,7 +219,7 @@ def _run_snapshot(batch: Batch, gain: Floats | None) -> Drop:
         return [answer]
 
     results = Hub(batch, watched).run()[0][0]
-    reported = Reported(scenario, ChannelOfJob(batch, job, gain), 0, results)
+    reported = Reported.of(scenario, ChannelOfJob(batch, job, gain), 0, results)
     names = [one.name for one in fields(Drop) if not one.name.startswith("round_")]
     load, power = np.transpose(history) / len(cells)
     found = {name: getattr(reported, name) for name in names}
@@ -261,8 +261,11 @@ class Reported(Drop):
     _d: int
     _results: Metrics
 
-    def __init__(self, scenario: Scenario, channel: ChannelOfJob, d: int, results: Metrics) -> None:
-        vars(self).update(scenario=scenario, _channel=channel, _d=d, _results=results)
+    @classmethod
+    def of(cls, scenario: Scenario, channel: ChannelOfJob, d: int, results: Metrics) -> Self:
+        drop = object.__new__(cls)
+        vars(drop).update(scenario=scenario, _channel=channel, _d=d, _results=results)
+        return drop
 
     @property
     def _drops(self) -> range:
@@ -374,3 +377,6 @@ class Reported(Drop):
     @cached_property
     def round_power_w(self) -> Floats:
         return np.asarray(self._run_again.round_power_w)
+
+
+_Reported = Reported  # the name in earlier releases' pickles

@@ -63,7 +63,7 @@ def _whole(
     scenario: Scenario, channel: ChannelOfJob, d: int, results: Metrics
 ) -> Reported | episode.Episode:
     if not scenario.is_episode:
-        return Reported(scenario, channel, d, results)
+        return Reported.of(scenario, channel, d, results)
     row = {name: by_drop[d] for name, by_drop in results.items()}
     number = channel.job.drops[d]
     return episode.assembled(

@@ -80,7 +80,7 @@ def plot(
     --------
     >>> import sweeps
     >>> spec = {"drops": 50, "parameters": {"max_prbs": [1, 2], "allocator": ["mwdg", "rg"]}}
-    >>> axes = plot(sweeps.launch(spec, "study"), xlabel="$M$", curves={"rg": "Random"})
+    >>> axes = plot(sweeps.launch(spec, "two"), xlabel="$M$", curves={"rg": "Random"})
     >>> [text.get_text() for text in axes.figure.legends[0].get_texts()]
     ['Random', 'MWDG']
     """

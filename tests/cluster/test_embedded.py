@@ -97,6 +97,7 @@ def test_an_address_that_does_not_answer_is_an_error(tmp_path, cli, listening, m
     assert f"no Ray cluster answers at {address}" in result.stderr
 
 
+@pytest.mark.long
 def test_57_cells_give_the_same_bits_under_both_engines(
     tmp_path, assert_simulated, monkeypatch, capsys
 ):

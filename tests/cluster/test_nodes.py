@@ -98,6 +98,7 @@ def raylet_of(node):
     return node.all_processes["raylet"][0].process.pid
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("options", "rounds"), [(["--spread"], 400), ([], 5000)])
 def test_a_team_survives_a_dead_actor_and_a_dead_node(
     nodes, frozen, tmp_path, start, wait_for, options, rounds

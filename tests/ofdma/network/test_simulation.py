@@ -188,6 +188,7 @@ def test_solve_names_what_is_wrong_with_the_gains(gain, message):
         solve(Scenario(), gain)
 
 
+@pytest.mark.long
 def test_kernels_compiled_for_a_generic_cpu_give_the_same_bits():
     scenarios = [Scenario(**values) for values in MIXED] + [
         Scenario(sectors=3, wrap_around=True, association="strongest", shadowing_correlation=0.5),
