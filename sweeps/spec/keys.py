@@ -125,6 +125,7 @@ def load(source: Source, assignments: Sequence[Item] | Mapping[str, Any] = ()) -
     metrics = _metrics(top["metrics"]) if "metrics" in top else {}
     if isinstance(source, str | PathLike):
         _require_readable_labels(metrics, Path(source).expanduser())
+        _require_readable_names(top, Path(source).expanduser())
     with chdir(folder):  # where a file of sites is
         cases = _cases(root, top, overrides)
     if both := [key for case in cases for key in case if key in metrics]:
@@ -214,6 +215,19 @@ def _require_readable_labels(metrics: dict[str, Metric], path: Path) -> None:
             raise SpecError(
                 f"{metric.where}: the label or unit of {name} has letters that depend on the "
                 "file's code page. Save the spec as UTF-8"
+            )
+
+
+def _require_readable_names(top: dict[str, Item], path: Path) -> None:
+    """The names of cases and the texts of figures go into a paper as they are read here."""
+    shown = list(top["figures"].elements()) if "figures" in top else []
+    for case in top["cases"].elements() if "cases" in top else []:
+        if "name" in case.fields():
+            shown.append(case.fields()["name"])
+    for item in shown:
+        if not item.spelling().isascii() and not is_unicode(path):
+            raise item.error(
+                f"{item.key} has letters that depend on the file's code page. Save the spec as UTF-8"
             )
 
 

@@ -174,3 +174,10 @@ def test_an_option_called_name_stays_one():
     Path("mine.py").write_text("def a(cell, name='x'): return cell.power_w")
     study = load_study({"cases": [{"power": "mine:a", "name": "y"}]})
     assert [scenario.options for scenario in study.points.values()] == [{"name": "y"}]
+
+
+@pytest.mark.parametrize("text", ["name: Baseline", "users $N$"])
+def test_names_and_labels_in_an_unknown_code_page_are_refused(text):
+    Path("s.yaml").write_bytes(SPEC.replace(text, f"{text} \xfc").encode("cp1252"))
+    with pytest.raises(SpecError, match="Save the spec as UTF-8"):
+        load_study("s.yaml")
