@@ -227,7 +227,7 @@ def _require_readable_names(top: dict[str, Item], path: Path) -> None:
     for item in shown:
         if not item.spelling().isascii() and not is_unicode(path):
             raise item.error(
-                f"{item.key} has letters that depend on the file's code page. Save the spec as UTF-8"
+                f"{item.key} has letters that depend on the code page. Save the spec as UTF-8"
             )
 
 
