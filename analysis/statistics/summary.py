@@ -219,7 +219,10 @@ def compare(
     partner = where.reindex(pd.MultiIndex.from_frame(at_baseline)).to_numpy()
     paired = ~np.isnan(partner) & (partner != table.index)
     if not paired.any():
-        raise ResultsError(f"no point has a partner that differs from it only by {baseline}")
+        raise ResultsError(
+            f"no point has a partner that differs from it only by {baseline}, so there is nothing "
+            "to compare. Name every parameter in which the baseline differs"
+        )
     partners = np.zeros(_places(dataset), int)
     partners[table.index[paired]] = partner[paired]
     table = table[paired].assign(drops=0)

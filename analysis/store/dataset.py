@@ -75,7 +75,7 @@ def open_results(path: str | PathLike[str], *, grid: bool | None = None) -> xr.D
 
 def dataset_of(folder: Folder, grid: bool | None = None) -> xr.Dataset:
     if not folder.points:
-        raise ResultsError(f"{folder.path} has no launch yet")
+        raise ResultsError(f"{folder.path} has no launch yet, and so no results")
     ids = list(folder.points)
     axes, columns, implied = axes_of(folder)
     stored = [folder.stored(point) for point in ids]

@@ -275,7 +275,7 @@ def _without_zeros(
 
 def _is_log(table: pd.DataFrame, request: Request) -> bool:
     if request.log and request.baseline:
-        raise ResultsError("differences cannot have a log scale")
+        raise ResultsError("differences cannot have a log scale, because they may be 0 or negative")
     if request.cdf or request.baseline:
         return bool(request.log)
     means = table[request.plotted]

@@ -96,7 +96,7 @@ def roles_of(table: pd.DataFrame, request: Request, variables: list[str]) -> Rol
             known = swept + variables if name == along else swept
             raise ResultsError(f"`{name}` is not swept; {suggestion(name, known)}")
         if named.count(name) > 1:
-            raise ResultsError(f"`{name}` has two places")
+            raise ResultsError(f"`{name}` is given twice. Keep it in one of --x, --by and --panels")
     free = [name for name in swept if name not in named and table[name].nunique() > 1]
     if along is None and not request.cdf:
         candidates = [name for name in curves.numeric_axes(table) if name in free]

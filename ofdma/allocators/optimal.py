@@ -41,7 +41,9 @@ def assign(problem: Problem) -> Assignment:
                 owner[d, c] = _improve(sets, owner[d, c])
             except AllocatorError as error:
                 at = f"drop {problem.drops[d]}, cell {problem.cells[c]}"
-                raise AllocatorError(f"optimal has no proof in {at}: {error}") from None
+                raise AllocatorError(
+                    f"the solver of `optimal` found no proof in {at}: {error}"
+                ) from None
     return Assignment(owner)
 
 

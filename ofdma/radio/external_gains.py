@@ -59,7 +59,10 @@ def fitted(values: dict[str, Any], shape: tuple[int, ...]) -> Scenario:
             "fading. Give large-scale gains, such as their mean over the PRBs"
         )
     if values.get("fading") == "tr38901" and shape[3] == 1:
-        raise ValueError("fading: tr38901 needs each link's state, which gains from outside lack")
+        raise ValueError(
+            "fading: tr38901 needs to know which links have a line of sight, which gains from "
+            "outside do not say. Choose fading: rayleigh"
+        )
     grid = Scenario(**{name: values[name] for name in ("rings", "sectors") if name in values})
     if grid.cells == shape[0] and values.get("association") != "best-server":
         scenario = Scenario(**values)

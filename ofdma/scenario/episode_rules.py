@@ -80,7 +80,9 @@ def _check_scheduler(scenario: AllTopics) -> None:
             "choose scheduler: planned"
         )
     if scenario.ipp_rounds > 1:
-        raise UndefinedCombinationError("ipp_rounds above 1 needs scheduler: planned")
+        raise UndefinedCombinationError(
+            "ipp_rounds above 1 needs scheduler: planned, because only a plan runs IPP"
+        )
 
 
 def _check_packets(scenario: AllTopics) -> None:

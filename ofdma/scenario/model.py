@@ -41,7 +41,7 @@ class Scenario(AllTopics):
         parameters = dict(values)
         options = parameters.pop("options", {})
         if unknown := parameters.keys() - cls.model_fields.keys():
-            raise ValueError(f"{min(unknown)} is no parameter")
+            raise ValueError(f"{min(unknown)} is no parameter. `ofdma-sweep parameters` lists them")
         if str(parameters.get("traffic")).lower() in ("full-buffer", "ftp3"):
             parameters = FULL_BUFFER_DEFAULTS | parameters
         if not isinstance(options, Mapping):

@@ -28,20 +28,24 @@ def check_together(scenario: AllTopics) -> None:
 def _check_sources(scenario: AllTopics) -> None:
     """Of the ways to say where the sites are, a scenario has one."""
     if scenario.sites and scenario.is_poisson:
-        raise UndefinedCombinationError("layout: poisson draws its own sites, so it takes no sites")
+        raise UndefinedCombinationError(
+            "layout: poisson draws its own sites, so it takes no sites from a table"
+        )
     if not scenario.has_own_channel:
         return
     if scenario.sites:
         raise UndefinedCombinationError(
-            "an own channel_model has its own sites, so it takes no sites"
+            "an own channel_model has its own sites, so it takes no sites from a table"
         )
     if scenario.fading == "tr38901":
         raise UndefinedCombinationError(
-            "fading: tr38901 needs each link's state, which an own channel_model does not give"
+            "fading: tr38901 needs to know which links have a line of sight, which an own "
+            "channel_model does not say. Choose fading: rayleigh"
         )
     if scenario.gains_come_faded and scenario.csi_correlation != 1:
         raise UndefinedCombinationError(
-            "csi_correlation needs our fading, so the channel_model must give no axis of PRBs"
+            "csi_correlation ages the fading that the simulator adds, so the channel_model must "
+            "give large-scale gains, with no axis of PRBs"
         )
 
 
@@ -101,7 +105,10 @@ def _check_models(scenario: AllTopics) -> None:
     if scenario.fading == "tr38901" and scenario.propagation == "log-distance":
         raise UndefinedCombinationError("fading: tr38901 needs propagation: uma, umi or rma")
     if scenario.users_by_cell and scenario.association == "best-server":
-        raise UndefinedCombinationError("best-server has no quota, so no users_by_cell")
+        raise UndefinedCombinationError(
+            "under association: best-server the channel decides how many users a cell has, so "
+            "users_by_cell cannot set that. Choose association: strongest"
+        )
 
 
 def _check_traffic(scenario: AllTopics) -> None:
@@ -111,11 +118,15 @@ def _check_traffic(scenario: AllTopics) -> None:
     if allocator in ALLOCATORS and ALLOCATORS[allocator].traffic != asks_for:
         if scenario.has_targets:
             raise UndefinedCombinationError(
-                f"{allocator} knows no targets and no max_prbs; it needs traffic: full-buffer"
+                f"{allocator} ignores target rates and max_prbs, so it needs traffic: full-buffer"
             )
-        raise UndefinedCombinationError(f"{allocator} needs targets, which {lacking} lack")
+        raise UndefinedCombinationError(
+            f"{allocator} needs targets, which {lacking} lack. Choose allocator: pf, rr or max-rate"
+        )
     if scenario.power == "dpra" and not scenario.has_targets:
-        raise UndefinedCombinationError(f"dpra needs targets, which {lacking} lack")
+        raise UndefinedCombinationError(
+            f"dpra needs targets, which {lacking} lack. Choose another power, such as uniform"
+        )
 
 
 def _check_noise(scenario: AllTopics) -> None:
@@ -167,7 +178,7 @@ def _check_algorithms(scenario: AllTopics) -> None:
     allocator = scenario.allocator
     if scenario.sets_own_powers and (scenario.power != "dpra" or scenario.ipp_rounds > 1):
         raise UndefinedCombinationError(
-            f"{allocator} sets its own powers; it needs the default power and ipp_rounds"
+            f"{allocator} sets its own powers, so power and ipp_rounds must keep their defaults"
         )
     if scenario.sets_own_powers:
         require_perfect_backhaul(scenario, allocator)
@@ -175,7 +186,9 @@ def _check_algorithms(scenario: AllTopics) -> None:
         require_perfect_backhaul(scenario, "wmmse")
     if scenario.central and scenario.power != "uniform":
         raise UndefinedCombinationError(
-            f"{allocator} takes no DPRA or IPP; it needs power: uniform"
+            f"{allocator} works without power control, so it needs power: uniform"
         )
     if scenario.ipp_rounds > 1 and scenario.power != "dpra":
-        raise UndefinedCombinationError("ipp_rounds above 1 needs power: dpra")
+        raise UndefinedCombinationError(
+            "ipp_rounds above 1 needs power: dpra, because IPP repeats the allocation and DPRA"
+        )

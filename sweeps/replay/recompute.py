@@ -121,7 +121,7 @@ def _choose(folder: Folder, assignments: list[str]) -> tuple[dict[str, Any], dic
     for text in assignments:
         if names := named_cases(text, case_of, "--set"):
             if len(names) > 1:
-                raise SpecError(f"--set {text}: inspect takes one case")
+                raise SpecError(f"--set {text}: inspect shows one drop, so it takes one case")
             pairs = zip(folder.points.values(), case_of, strict=True)
             candidates, named = (
                 [point for point, case in pairs if case == names[0]],
@@ -140,7 +140,7 @@ def _choose(folder: Folder, assignments: list[str]) -> tuple[dict[str, Any], dic
         elif item.key == "sites" and item.is_scalar and item.text() in stored:
             chosen[item.key] = item.text()
         elif (setting := parameter(item)).is_axis:
-            raise item.error("inspect takes one value")
+            raise item.error(f"inspect shows one drop, so it takes one value of {item.key}")
         else:
             chosen[item.key] = setting.values[0]
     known = {name: value for name, value in chosen.items() if value in axes.get(name, ())}
@@ -167,7 +167,7 @@ def _option_value(item: Item, text: str, stored: list[Any]) -> Any:
     if spelled := spelled_like(text.partition("=")[2], stored):
         return spelled[0]
     if not item.is_scalar:
-        raise item.error("inspect takes one value")
+        raise item.error(f"inspect shows one drop, so it takes one value of {item.key}")
     return option_value(item, [value for value in stored if value is not None])
 
 

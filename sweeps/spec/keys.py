@@ -184,8 +184,12 @@ def _parameter_or_option(item: Item) -> Setting:
 
 def _own_name(item: Item) -> str:
     is_taken = item.key in (*DEFAULTS, *_RESERVED) and item.key not in LATER_PARAMETERS
-    if is_taken or not re.fullmatch(r"[A-Za-z]\w*", item.key, re.ASCII):
-        raise item.error(f"`{item.key}` is taken, or is no plain name. Choose another")
+    if is_taken:
+        raise item.error(f"`{item.key}` is taken by the simulator. Choose another name")
+    if not re.fullmatch(r"[A-Za-z]\w*", item.key, re.ASCII):
+        raise item.error(
+            f"`{item.key}` is no plain name. Begin with a letter, and use only A to Z, digits and _"
+        )
     return item.key
 
 
@@ -313,7 +317,9 @@ def _dims(item: Item) -> list[str]:
                 "any further axis of size 1"
             )
     elif not {"user", "source_cell"} <= set(named):
-        raise item.error("dims needs user and source_cell, or y, x and source_cell")
+        raise item.error(
+            "dims must name the axes user and source_cell, or for a map y, x and source_cell"
+        )
     if len(set(named)) < len(named):
-        raise item.error("dims may have no name twice")
+        raise item.error("dims gives two axes the same name. Give each its own")
     return dims

@@ -297,11 +297,17 @@ def save(drop: "Drop | Episode", number: int, path: Path) -> None:
     from ofdma.episode import Episode
 
     if drop.scenario.is_stale or len(set(drop.scenario.power_scale)) > 1:
-        raise SpecError("a file of gains cannot hold csi_correlation, or sites of unequal power")
+        raise SpecError(
+            "a file of gains has one channel and no powers, so it cannot hold a study with "
+            "csi_correlation, or with sites of unequal power"
+        )
     if not isinstance(drop, Episode):
         gain = np.where(np.isnan(drop.target_kbps)[..., None, None], np.nan, drop.gain)
     elif drop.scenario.fading == "tr38901":
-        raise SpecError("a file of gains cannot hold an episode's fading: tr38901")
+        raise SpecError(
+            "a file of gains cannot hold an episode's fading: tr38901, because it does not say "
+            "which links have a line of sight. Choose fading: rayleigh"
+        )
     else:
         gain = np.where(drop.present[..., None], drop.mean_gain, np.nan)[..., None]
     with new_file(path.expanduser()) as partial:
