@@ -60,7 +60,7 @@ def test_each_kind_of_plot_comes_with_its_numbers(folder, cli, tmp_path, words, 
     [
         ("--y droped_users", "did you mean `dropped_users`"),
         ("--by alocator", "did you mean `allocator`"),
-        ("--x max_prbs --by max_prbs", "two places"),
+        ("--x max_prbs --by max_prbs", "`max_prbs` is given twice"),
         ("--where prbs=12", "it takes 24"),
         ("--width 3", "length like 88mm"),
         ("--cdf --x max_prbs", "neither --x"),
