@@ -27,7 +27,7 @@ class Cell(NamedTuple):
 
     total: Floats  # [user]: the rate that it holds
     held: Ints  # [user]: how many PRBs it holds
-    least: Ints  # [user]: how many PRBs it needs if it has first choice
+    least: Ints  # [user]: how many PRBs it needs if it has first choice; or held at first
     refuge: Ints  # [prb]: where its holder would move, _FREE or _STUCK
     queue: Ints  # [prb]
     stuck: Ints  # [prb]
@@ -209,7 +209,10 @@ def assign_cell(rates: Floats, target: Floats, max_prbs: int, cell: Cell, owner:
     """Serve more users than `owner` does, whose holders must all be satisfied."""
     _recount(rates, cell, owner)
     for user in range(len(rates)):
-        cell.least[user] = _fewest_prbs(rates[user], target[user], max_prbs)
+        if cell.held[user] == 0:
+            cell.least[user] = _fewest_prbs(rates[user], target[user], max_prbs)
+        else:
+            cell.least[user] = cell.held[user]
     for size in range(1, max_prbs + 1):
         for user in range(len(rates)):
             if cell.held[user] == 0 and cell.least[user] <= size:

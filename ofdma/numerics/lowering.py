@@ -267,9 +267,15 @@ def _square_root(call: _Call) -> Any:
 
 @_function(1, lambda vector: vector.lane)
 def _least(call: _Call) -> Any:
+    """LLVM's own reduction of floats looks for NaNs, which makes it slower than this one."""
     (vector,) = call.values
-    kind = f"fmin.v{LANES}f64" if call.types[0] is _FLOATS else f"smin.v{LANES}i64"
-    return call.llvm(f"vector.reduce.{kind}", vector.type.element, vector)
+    if call.types[0] is _INTS:
+        return call.llvm(f"vector.reduce.smin.v{LANES}i64", _I64, vector)
+    while (half := vector.type.count // 2) > 0:
+        low = call.picked(vector, vector, list(range(half)))
+        high = call.picked(vector, vector, list(range(half, 2 * half)))
+        vector = call.builder.select(call.builder.fcmp_ordered("<", high, low), high, low)
+    return call.builder.extract_element(vector, _I32(0))
 
 
 @_function(1, _an_integer)

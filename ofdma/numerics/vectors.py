@@ -103,7 +103,7 @@ def square_root(vector: Vector) -> Vector:
 
 @Lowered
 def least(vector: Vector) -> Any:
-    """Of lanes that are not NaN."""
+    """No lane may be NaN."""
     return vector.min()
 
 
