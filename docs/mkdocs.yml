@@ -18,6 +18,7 @@ plugins:
             docstring_options: {warnings: false}
             show_root_heading: true
             show_source: false
+extra_css: [docs/tables.css]
 nav:
   - README.md
   - Start:
