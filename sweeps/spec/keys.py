@@ -225,9 +225,10 @@ def _require_readable_labels(metrics: dict[str, Metric], path: Path) -> None:
 def _require_readable_names(top: dict[str, Item], path: Path) -> None:
     """The names of cases and the texts of figures go into a paper as they are read here."""
     shown = list(top["figures"].elements()) if "figures" in top else []
-    for case in top["cases"].elements() if "cases" in top else []:
-        if "name" in case.fields():
-            shown.append(case.fields()["name"])
+    if "cases" in top:
+        for case in top["cases"].elements():
+            if "name" in case.fields():
+                shown.append(case.fields()["name"])
     for item in shown:
         if not item.spelling().isascii() and not is_unicode(path):
             raise item.error(
