@@ -60,6 +60,11 @@ class _State(NamedTuple):
     own: OwnCells
     radios: list[Radio]  # by pass
 
+    def whose_turn(self, now: int, drops: Ints) -> Ints:
+        """The cell that moves in each of these drops, which count from the chunk's first."""
+        cells: int = self.chunk.gain.shape[3]
+        return (drops + (self.chunk.drops.start + now)) % cells
+
 
 def _state_of(chunk: Chunk, first_cell: int) -> _State:
     drops, own_cells, users, cells, prbs = chunk.gain.shape
@@ -116,8 +121,8 @@ class Joint(Scheme):
         chunk = state.chunk
         all_drops, own_cells, _, cells, prbs = chunk.gain.shape
         drops = runs - chunk.runs.start
-        own_cell = (drops + (chunk.drops.start + now - state.own.first)) % cells
-        is_ours = (drops >= 0) & (drops < all_drops) & (own_cell < own_cells)
+        own_cell = state.whose_turn(now, drops) - state.own.first
+        is_ours = (drops >= 0) & (drops < all_drops) & (own_cell >= 0) & (own_cell < own_cells)
         runs, drops, own_cell = runs[is_ours], drops[is_ours], own_cell[is_ours]
         moves = Moves(
             drops,
@@ -134,7 +139,8 @@ class Joint(Scheme):
 
     def end(self, now: int, told_runs: Ints, told_rows: Floats) -> None:
         self._learn(now - 1, told_runs, told_rows)
-        for chunk, network, _, own, _ in self._states:
+        for state in self._states:
+            chunk, network, own = state.chunk, state.network, state.own
             solve_afresh(network)
             power = np.minimum(network.power[:, self.station.cells], 1.0) * (own.owner >= 0)
             gains = np.isfinite(own.target).sum(axis=-1) * math.prod(chunk.gain.shape[3:])
@@ -144,5 +150,5 @@ class Joint(Scheme):
 
     def _learn(self, now: int, told_runs: Ints, told_rows: Floats) -> None:
         for state in self._states:
-            drops, first_mover = told_runs - state.chunk.runs.start, state.chunk.drops.start + now
-            replace_rows(state.network, drops, writable(told_rows), first_mover)
+            drops = told_runs - state.chunk.runs.start
+            replace_rows(state.network, drops, state.whose_turn(now, drops), writable(told_rows))

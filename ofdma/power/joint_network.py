@@ -92,16 +92,12 @@ def _update_inverse(inverse: Floats, cell: int, old: Floats, new: Floats, change
 
 
 @kernel
-def replace_rows(network: Network, drops: Ints, rows: Floats, first_mover: int) -> None:
-    """Take in rows[i], which were announced in drops[i]. Drops of other scenarios are passed over.
-
-    The cell `first_mover` has moved in drop 0, the next cell in drop 1, and so on.
-    """
-    own_drops, cells, _ = network.power.shape
+def replace_rows(network: Network, drops: Ints, whose: Ints, rows: Floats) -> None:
+    """In drops[i], the cell whose[i] has announced rows[i]. Other scenarios' drops are skipped."""
     for i, d in enumerate(drops):
-        if d < 0 or d >= own_drops:
+        if d < 0 or d >= len(network.power):
             continue
-        cell = (first_mover + d) % cells
+        cell = whose[i]
         find_answers(network, d, cell)
         _update_powers(network, d, cell, rows[i])
         scratch = network.rest  # which is no longer needed
