@@ -100,6 +100,10 @@ class _Call:
             return self.builder.fcmp_unordered(sign, one, other)
         return self.builder.fcmp_ordered(sign, one, other)
 
+    def lesser(self, one: Any, other: Any) -> Any:
+        """Lane by lane, and `one` where either is NaN."""
+        return self.builder.select(self.compare("<", other, one), other, one)
+
     def llvm(self, name: str, result: Any, *arguments: Any) -> Any:
         """Call one of LLVM's intrinsics."""
         signature = ir.FunctionType(result, [argument.type for argument in arguments])
@@ -256,8 +260,7 @@ def _where(call: _Call) -> Any:
 
 @_function(2, _vector_for)
 def _minimum(call: _Call) -> Any:
-    one, other = call.vectors(0, 1)
-    return call.builder.select(call.compare("<", other, one), other, one)
+    return call.lesser(*call.vectors(0, 1))
 
 
 @_function(1, _vector_for)
@@ -274,7 +277,7 @@ def _least(call: _Call) -> Any:
     while (half := vector.type.count // 2) > 0:
         low = call.picked(vector, vector, list(range(half)))
         high = call.picked(vector, vector, list(range(half, 2 * half)))
-        vector = call.builder.select(call.builder.fcmp_ordered("<", high, low), high, low)
+        vector = call.lesser(low, high)
     return call.builder.extract_element(vector, _I32(0))
 
 
