@@ -58,22 +58,12 @@ class Workspace:
         self.reads = Reads(bundle, self._whereabouts)
         self._function: Function | None = None
         self._search_path = [str(self._whereabouts.local(root)) for root in bundle.roots]
+        roots = tuple(map(str, bundle.roots))
         self._module_names = {
             name
             for name, module in list(sys.modules.items())
-            if name.partition(".")[0] in bundle.imports or self._is_under_roots(name, module)
+            if name.partition(".")[0] in bundle.imports or _is_own_module(name, module, roots)
         }
-
-    def _is_under_roots(self, name: str, module: ModuleType) -> bool:
-        attributes = getattr(module, "__dict__", {})
-        place = attributes.get("__file__") or next(iter(attributes.get("__path__") or ()), None)
-        return (
-            isinstance(place, str)
-            and not name.startswith("__")
-            and place.startswith(tuple(map(str, self.bundle.roots)))
-            and not is_library(place)
-            and not place.endswith(".so")
-        )
 
     @contextmanager
     def opened(self) -> Iterator[Function]:
@@ -178,6 +168,19 @@ class Workspace:
         self.reads.read.add(path)
         known = self.bundle.files.get(path)
         return Path(file).read_bytes() if known is None else known.content
+
+
+def _is_own_module(name: str, module: ModuleType, roots: tuple[str, ...]) -> bool:
+    """Whether a module of this process is the user's source from under one of the `roots`."""
+    attributes = getattr(module, "__dict__", {})
+    place = attributes.get("__file__") or next(iter(attributes.get("__path__") or ()), None)
+    return (
+        isinstance(place, str)
+        and place.startswith(roots)
+        and not is_library(place)
+        and not name.startswith("__")
+        and not place.endswith(".so")
+    )
 
 
 @contextmanager

@@ -10,6 +10,8 @@ from pathlib import Path
 
 from ofdma.packages import OUR_PACKAGES
 
+_STANDARD_LIBRARY = sysconfig.get_path("stdlib")
+
 
 @cache
 def is_library(file: str) -> bool:
@@ -17,7 +19,7 @@ def is_library(file: str) -> bool:
     path = Path(file)
     if file.startswith("<frozen") or path.name in ("site-packages", "dist-packages"):
         return True
-    if file == sysconfig.get_path("stdlib"):
+    if file == _STANDARD_LIBRARY:
         return True
     if path.name in OUR_PACKAGES and (path.parent / "ofdma/version.py").is_file():
         return True
