@@ -6,6 +6,7 @@ import sys
 import tempfile
 from contextlib import ExitStack
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -14,33 +15,15 @@ from typer.testing import CliRunner
 
 import ofdma
 from sweeps.cli import app
+from tests.economies.order import pytest_collection_modifyitems  # noqa: F401
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")
 
 
-# This process holds every library and test, which the collector would search again and again.
+# The collector would search every library again and again, here and in each process that starts.
 gc.set_threshold(50_000, 20, 50)
-
-
-# The files that take longest start first, so that no process is left alone with one at the end.
-LONGEST = [
-    "test_nodes",
-    "test_simulation",
-    "test_embedded",
-    "test_first_steps",
-    "test_other_machines",
-    "test_stopping",
-]
-
-
-def pytest_collection_modifyitems(items):
-    def rank(item):
-        if item.path.stem in LONGEST:
-            return LONGEST.index(item.path.stem)
-        return len(LONGEST) + (0 if "sweeps" in item.path.parts else 1)
-
-    items.sort(key=rank)
+SELDOM_COLLECTING = f"import gc; gc.set_threshold{gc.get_threshold()}\n"
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -52,6 +35,36 @@ def away_from_the_developers_cluster():
 
 
 @pytest.fixture(scope="session")
+def at_start(tmp_path_factory):
+    """Gives the environment in which every Python process first runs some code."""
+
+    def environment(code):
+        folder = tmp_path_factory.mktemp("at-start")
+        (folder / "sitecustomize.py").write_text(SELDOM_COLLECTING + code)
+        return {"PYTHONPATH": str(folder)}
+
+    return environment
+
+
+@pytest.fixture(scope="session", autouse=True)
+def processes_that_seldom_collect(at_start):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("PYTHONPATH", at_start("")["PYTHONPATH"], prepend=os.pathsep)
+        yield
+
+
+@pytest.fixture(autouse=True)
+def draft_figures(request):
+    from tests.economies.drafts import save_draft
+
+    if request.node.get_closest_marker("final_figures"):
+        yield
+    else:
+        with mock.patch("matplotlib.figure.Figure.savefig", save_draft):
+            yield
+
+
+@pytest.fixture(scope="session")
 def shared_ray():
     with ExitStack() as stack:
         yield stack
@@ -59,19 +72,23 @@ def shared_ray():
 
 @pytest.fixture(scope="module")
 def ray_session(shared_ray):
-    """A private Ray, which this process keeps from one test module to the next."""
+    """A private Ray and its teams, which this process keeps from one test file to the next."""
     import ray
 
     from cluster.runtime.session import session
+    from tests.economies.kept_teams import keeping_teams
 
     if not ray.is_initialized():
         shared_ray.enter_context(session(join=False, address=None, cpus=2, notice=print))
+        shared_ray.enter_context(keeping_teams())
 
 
-@pytest.fixture(scope="module")
-def no_ray_session(shared_ray):
-    """For the tests that start a Ray of their own."""
-    shared_ray.close()
+@pytest.fixture(scope="module", autouse=True)
+def no_ray_unless_asked_for(request, shared_ray):
+    """Ends the shared Ray before a file in which no test asks for it."""
+    tests = [item for item in request.session.items if item.path == request.path]
+    if not any("ray_session" in test.fixturenames for test in tests):
+        shared_ray.close()
 
 
 @pytest.fixture

@@ -9,6 +9,7 @@ import xarray as xr
 from analysis import open_results
 
 
+@pytest.mark.final_figures
 @pytest.mark.usefixtures("ray_session", "small_teams")
 def test_from_a_spec_to_an_export_and_back(tmp_path, monkeypatch, cli, assert_simulated):
     monkeypatch.chdir(tmp_path)

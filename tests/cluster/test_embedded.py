@@ -2,6 +2,7 @@
 
 import os
 import socket
+import sys
 import time
 from contextlib import suppress
 
@@ -11,8 +12,6 @@ import pytest
 from analysis import open_results
 from ofdma.numerics.dispatchers import cache_folder
 from sweeps import launch
-
-pytestmark = pytest.mark.usefixtures("no_ray_session")
 
 # Loaded by every Python process of a launch. It notes and stops any attempt to leave the machine.
 GUARD = """
@@ -39,17 +38,26 @@ with open(os.environ["GUARD_LOG"], "a") as log:
 """
 
 
+def connections_of(processes):
+    if sys.platform == "linux":  # where asking about one process costs as much as about all
+        ids = {process.pid for process in processes}
+        return [line for line in psutil.net_connections() if line.pid in ids]
+    lines = []
+    for process in processes:
+        with suppress(psutil.Error):
+            lines += process.net_connections()
+    return lines
+
+
 def test_launch_cluster_as_typed_stays_on_loopback_and_leaves_nothing_behind(
-    tmp_path, start, assert_simulated, family_of, survivors
+    tmp_path, start, at_start, assert_simulated, family_of, survivors
 ):
     home, work, scratch = tmp_path / "home", tmp_path / "work", tmp_path / ("long" * 12)
     for folder in (home, work, scratch):
         folder.mkdir()
-    (tmp_path / "sitecustomize.py").write_text(GUARD)
     for decoy in ("analysis", "cluster", "ofdma"):
         (work / f"{decoy}.py").write_text("raise SystemExit('the wrong module')")
-    env = {
-        "PYTHONPATH": str(tmp_path),
+    env = at_start(GUARD) | {
         "GUARD_LOG": str(tmp_path / "log"),
         "HOME": str(home),
         "TMPDIR": str(scratch),
@@ -59,12 +67,10 @@ def test_launch_cluster_as_typed_stays_on_loopback_and_leaves_nothing_behind(
     family, hosts, stations = set(), set(), set()
     while process.poll() is None:
         family |= family_of(process)
+        for line in connections_of(family):
+            hosts |= {end.ip for end in (line.laddr, line.raddr) if end}
         for member in family:
             with suppress(psutil.Error):
-                ends = [
-                    end for line in member.net_connections() for end in (line.laddr, line.raddr)
-                ]
-                hosts |= {end.ip for end in ends if end}
                 if "BaseStation" in "".join(member.cmdline()):
                     stations.add(member.pid)
         time.sleep(0.2)

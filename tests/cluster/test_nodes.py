@@ -42,7 +42,7 @@ NODE = {"num_cpus": 1, "object_store_memory": 100 * 2**20}
 
 
 @pytest.fixture(scope="module")
-def shared_cluster(no_ray_session):
+def shared_cluster():
     """Starting a node takes two seconds, so the tests hand on those that they leave alive."""
     with tempfile.TemporaryDirectory(dir="/tmp") as home, pytest.MonkeyPatch.context() as patch:
         Path(home, "ray_bootstrap_config.yaml").write_text("{}")

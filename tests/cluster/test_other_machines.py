@@ -45,14 +45,14 @@ linux = pytest.mark.skipif(sys.platform != "linux", reason="it takes Linux to pr
 
 @linux
 @pytest.mark.parametrize("engine", ["fused", "cells"])
-def test_both_engines_run_without_all_that_macos_lacks(tmp_path, start, assert_simulated, engine):
-    (tmp_path / "sitecustomize.py").write_text(LIKE_MACOS)
+def test_both_engines_run_without_all_that_macos_lacks(
+    tmp_path, start, at_start, assert_simulated, engine
+):
     (tmp_path / "own.py").write_text("def served(drop): return drop.served.sum()")
     (tmp_path / "s.yaml").write_text(
         f"drops: 5\nparameters: {SMALL}\nmetrics: {{served: 'own:served'}}"
     )
-    env = {"PYTHONPATH": str(tmp_path)}
-    process = start("launch", "s.yaml", "--engine", engine, cwd=tmp_path, env=env)
+    process = start("launch", "s.yaml", "--engine", engine, cwd=tmp_path, env=at_start(LIKE_MACOS))
     errors = process.communicate()[1]
     assert process.returncode == 0, errors
     assert errors.count("so they talk by Ray calls") == (engine == "cells")

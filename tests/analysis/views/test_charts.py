@@ -31,6 +31,7 @@ def test_the_drawn_points_are_the_summarys(folder):
         np.testing.assert_allclose([line.get_ydata() for line in axes.lines], means)
 
 
+@pytest.mark.final_figures
 @pytest.mark.parametrize(
     ("words", "rows", "column"),
     [

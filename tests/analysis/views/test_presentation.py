@@ -102,6 +102,7 @@ class Page(HTMLParser):
         self.text += data
 
 
+@pytest.mark.final_figures
 def test_the_report_needs_nothing_else_and_keeps_text_as_text(made_up, tmp_path):
     spec = tmp_path / "<i>.yaml"
     spec.write_text(

@@ -14,6 +14,27 @@ import pytest
 from ofdma.numerics import compiled, kernel_cache, numba_internals
 from ofdma.version import source_hash
 
+DECIBELS = "import numpy, ofdma.radio.rates as r; print(r.decibels(numpy.ones(1) * 100).round(9))"
+
+
+def decibels_with(cache, prelude="pass", **variables):
+    env = os.environ | {"NUMBA_CACHE_DIR": str(cache)} | variables
+    command = [sys.executable, "-Bc", f"{prelude}; {DECIBELS}"]
+    return subprocess.check_output(command, env=env, timeout=100)
+
+
+@pytest.fixture(scope="module")
+def compiled_once(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("cache")
+    decibels_with(folder)
+    return folder
+
+
+@pytest.fixture
+def warm_cache(compiled_once, tmp_path):
+    """A cache of this test's own, which holds the kernel of `decibels`."""
+    return shutil.copytree(compiled_once, tmp_path / "cache")
+
 
 def test_the_cache_moves_on_from_folders_that_cannot_be_written(tmp_path, monkeypatch):
     (blocked := tmp_path / "a file").touch()
@@ -41,55 +62,44 @@ def test_processes_that_start_together_compile_a_kernel_once(tmp_path):
     assert (output.count("data saved"), output.count("data loaded")) == (1, 2)
 
 
-@pytest.mark.parametrize("fault", ["empty index", "cut code", "full disk", "no JIT"])
-def test_kernels_run_whatever_is_wrong_with_their_cache(tmp_path, fault):
-    script = "import numpy, ofdma.radio.rates as r; print(r.decibels(numpy.ones(1) * 100).round(9))"
-    env = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
-    if fault == "full disk":
-        script = f"import resource as r; r.setrlimit(r.RLIMIT_FSIZE, (9, 9)); {script}"
-    elif fault == "no JIT":
-        env["NUMBA_DISABLE_JIT"] = "1"
-    else:
-        subprocess.check_call([sys.executable, "-c", script], env=env)
-        next(tmp_path.rglob("*.nbi" if fault == "empty index" else "*.nbc")).write_bytes(b"")
-    assert subprocess.check_output([sys.executable, "-Bc", script], env=env) == b"[20.]\n"
+@pytest.mark.parametrize("files", ["*.nbi", "*.nbc"], ids=["index", "code"])
+def test_a_kernel_runs_although_a_file_of_its_cache_is_empty(warm_cache, files):
+    next(warm_cache.rglob(files)).write_bytes(b"")
+    assert decibels_with(warm_cache) == b"[20.]\n"
 
 
-DECIBELS = "import numpy, ofdma.radio.rates as r; print(r.decibels(numpy.ones(1) * 100).round(9))"
+def test_a_kernel_runs_on_a_full_disk(tmp_path):
+    prelude = "import resource as r; r.setrlimit(r.RLIMIT_FSIZE, (9, 9))"
+    assert decibels_with(tmp_path, prelude) == b"[20.]\n"
 
 
-def decibels_with(cache, prelude="pass", **variables):
-    env = os.environ | {"NUMBA_CACHE_DIR": str(cache)} | variables
-    command = [sys.executable, "-c", f"{prelude}; {DECIBELS}"]
-    return subprocess.check_output(command, env=env, timeout=100)
+def test_a_kernel_runs_where_the_user_has_switched_numba_off(tmp_path):
+    assert decibels_with(tmp_path, NUMBA_DISABLE_JIT="1") == b"[20.]\n"
 
 
-def test_unlike_processors_share_no_file_of_the_cache(tmp_path):
-    decibels_with(tmp_path)
-    (first,) = tmp_path.glob("ofdma-sweep/*")
+def test_unlike_processors_share_no_file_of_the_cache(warm_cache):
+    (first,) = warm_cache.glob("ofdma-sweep/*")
     before = {path: path.read_bytes() for path in first.rglob("*.nb?")}
-    assert decibels_with(tmp_path, NUMBA_CPU_NAME="generic", NUMBA_CPU_FEATURES="") == b"[20.]\n"
-    assert len(list(tmp_path.glob("ofdma-sweep/*"))) == 2
+    assert decibels_with(warm_cache, NUMBA_CPU_NAME="generic", NUMBA_CPU_FEATURES="") == b"[20.]\n"
+    assert len(list(warm_cache.glob("ofdma-sweep/*"))) == 2
     assert {path: path.read_bytes() for path in first.rglob("*.nb?")} == before
 
 
-def test_two_installations_of_one_source_share_their_kernels(tmp_path):
+def test_two_installations_of_one_source_share_their_kernels(warm_cache, tmp_path):
     for package in ("ofdma", "cluster"):
         source = Path(compiled.__file__).parents[2] / package
         shutil.copytree(source, tmp_path / "site" / package, copy_function=shutil.copyfile)
-    decibels_with(tmp_path)
     prelude = f"import sys; sys.path.insert(0, {str(tmp_path / 'site')!r})"
-    assert b"data loaded" in decibels_with(tmp_path, prelude, NUMBA_DEBUG_CACHE="1")
+    assert b"data loaded" in decibels_with(warm_cache, prelude, NUMBA_DEBUG_CACHE="1")
 
 
-def test_a_lock_that_is_never_released_holds_nobody_for_ever(tmp_path):
-    decibels_with(tmp_path)
+def test_a_lock_that_is_never_released_holds_nobody_for_ever(warm_cache):
     cache = "import ofdma.numerics.kernel_cache as c"
-    with next(tmp_path.rglob("*.lock")).open() as lock:
+    with next(warm_cache.rglob("*.lock")).open() as lock:
         fcntl.flock(lock, fcntl.LOCK_EX)
-        assert decibels_with(tmp_path, f"{cache}; del c.CompileLock.try_to_take") == b"[20.]\n"
-        next(tmp_path.rglob("*.nbi")).unlink()
-        assert decibels_with(tmp_path, f"{cache}; c._SILENCE_S = 0.3") == b"[20.]\n"
+        assert decibels_with(warm_cache, f"{cache}; del c.CompileLock.try_to_take") == b"[20.]\n"
+        next(warm_cache.rglob("*.nbi")).unlink()
+        assert decibels_with(warm_cache, f"{cache}; c._SILENCE_S = 0.3") == b"[20.]\n"
 
 
 def test_a_numba_that_lacks_what_we_rely_on_is_refused_in_one_line():

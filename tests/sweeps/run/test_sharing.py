@@ -187,6 +187,7 @@ def test_no_handle_is_left_open_and_an_export_can_be_pickled_and_saved(tmp_path,
     h5py.File("x.nc", "a").close()
 
 
+@pytest.mark.final_figures
 def test_a_users_matplotlibrc_does_not_change_the_width(tmp_path, cli):
     launch({"drops": 3, "parameters": {"max_prbs": [1, 2]}}, tmp_path / "out")
     words = ["--y", "dropped_users", "--width", "single", "--out", tmp_path / "a.pdf"]

@@ -12,6 +12,7 @@ from pathlib import Path
 import h5py
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 
 from analysis import merge
 from cluster.own_code import Loadable
@@ -93,7 +94,11 @@ def dropped(*arguments, **options):
 
 
 @pytest.mark.parametrize("kind", ORDINARY)
-def test_ordinary_python_runs_and_its_copy_outlives_the_study(study, tmp_path, cli, kind):
+def test_ordinary_python_runs_and_its_copy_outlives_the_study(
+    study, tmp_path, cli, kind, monkeypatch
+):
+    if kind != "a sibling's setting":  # every kind gives the same drop, so one picture will do
+        monkeypatch.setattr("sweeps.replay.figure.draw_drop", lambda *_: Figure(layout="none"))
     Path("mine.py").write_text(ORDINARY[kind])
     engine = "cells" if kind in ("a sibling's setting", "a computed file") else "fused"
     assert dropped("s.yaml", engine=engine) == pytest.approx(WORST)
