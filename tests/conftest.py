@@ -21,9 +21,18 @@ settings.register_profile("seeded", derandomize=True, deadline=None, database=No
 settings.load_profile("seeded")
 
 
-# The collector would search every library again and again, here and in each process that starts.
+# The collector would search every library again and again, and several times more at the exit.
+# This runs here, and in each process that the tests start.
+SELDOM_COLLECTING = """
+import atexit, gc
 gc.set_threshold(50_000, 20, 50)
-SELDOM_COLLECTING = f"import gc; gc.set_threshold{gc.get_threshold()}\n"
+atexit.register(gc.freeze)
+"""
+exec(SELDOM_COLLECTING)
+
+
+def pytest_collection_finish():
+    gc.freeze()  # the libraries and the tests stay until the end
 
 
 @pytest.fixture(scope="session", autouse=True)

@@ -68,6 +68,8 @@ def test_without_shared_memory_ray_calls_give_the_same_bits(monkeypatch):
     stations = [ray.remote(BaseStation).remote() for _ in parts]
     ray.get([one.load.remote(batch, cells) for one, cells in zip(stations, parts, strict=True)])
     outcome = Hub(packed=True).run(batch, stations, None)
+    for station in stations:
+        ray.kill(station)
     np.testing.assert_equal(outcome.results, run_fused(batch))
     assert outcome.transport == "calls"
     assert "no anonymous shared memory), so they talk by Ray calls" in outcome.warnings[0]

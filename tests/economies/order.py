@@ -6,7 +6,7 @@ fill the cores while the other two wait for Ray. Those two take the remaining fi
 
 import pytest
 
-MODEL = ("tests/sweeps/spec/test_every_parameter.py", "tests/ofdma/", "tests/analysis/statistics/")
+MODEL = ("tests/sweeps/spec/test_every_parameter.py", "tests/ofdma/")
 """The first of these compiles the kernels for which the other processes wait soonest."""
 
 LONGEST = (

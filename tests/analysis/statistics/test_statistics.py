@@ -13,13 +13,24 @@ SPEC = {
 }
 
 
+@pytest.fixture(scope="module")
+def opened():
+    """Each kind of `stored` is made once."""
+    return {}
+
+
 @pytest.fixture(params=["one block", "many blocks", "points in a line", "in memory"])
-def stored(request, made_up):
-    if request.param != "one block":
+def stored(request, made_up, opened):
+    kind = request.param
+    if kind != "one block":
         request.getfixturevalue("small_blocks")
-    path, truth = made_up(SPEC, [range(110), range(110, 300)])
-    dataset = open_results(path, grid=request.param != "points in a line")
-    return dataset.compute() if request.param == "in memory" else dataset, list(truth.values())
+    if kind not in opened:
+        path, truth = made_up(SPEC, [range(110), range(110, 300)])
+        dataset = open_results(path, grid=kind != "points in a line")
+        if kind == "in memory":
+            dataset = dataset.compute()
+        opened[kind] = dataset, list(truth.values())
+    return opened[kind]
 
 
 @pytest.mark.parametrize("name", ["prbs_per_user", "cell_load_prbs"])

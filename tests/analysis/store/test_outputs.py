@@ -60,5 +60,6 @@ def test_outputs_from_before_there_was_a_list_are_known_as_ours(cli):
 
 def test_commands_on_an_export_end_without_a_traceback(cli, start):
     cli("export", "results", "r.nc")
-    process = start("plot", "r.nc", "--out", "f.png")
+    as_a_users = {"PYTHONPATH": ""}  # it collects its garbage at the exit
+    process = start("plot", "r.nc", "--out", "f.png", env=as_a_users)
     assert (process.communicate(), process.returncode) == (("f.png\n", ""), 0)
