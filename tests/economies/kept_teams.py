@@ -37,7 +37,7 @@ def keeping_teams():
                 self._hub, self._stations = self._idle.pop()
 
         def submit(self, *arguments):
-            self._last_outcome = None
+            self._last_outcome = None  # so that a team is not kept if the next line raises
             self._last_outcome = super().submit(*arguments)
             return self._last_outcome
 

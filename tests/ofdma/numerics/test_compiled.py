@@ -52,9 +52,8 @@ def test_the_cache_moves_on_from_folders_that_cannot_be_written(tmp_path, monkey
 
 
 def test_processes_that_start_together_compile_a_kernel_once(tmp_path):
-    script = "import numpy, ofdma.radio.rates; ofdma.radio.rates.decibels(numpy.ones(1))"
     env = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path), "NUMBA_DEBUG_CACHE": "1"}
-    command = [sys.executable, "-c", script]
+    command = [sys.executable, "-c", DECIBELS]
     processes = [
         subprocess.Popen(command, env=env, stdout=subprocess.PIPE, text=True) for _ in range(3)
     ]
