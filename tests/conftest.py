@@ -6,7 +6,6 @@ import sys
 import tempfile
 from contextlib import ExitStack
 from pathlib import Path
-from unittest import mock
 
 import numpy as np
 import pytest
@@ -15,20 +14,12 @@ from typer.testing import CliRunner
 
 import ofdma
 from sweeps.cli import app
+from tests.economies import startup
 from tests.economies.order import pytest_collection_modifyitems  # noqa: F401
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")
-
-
-# The collector would search every library again and again, and several times more at the exit.
-# This runs here, and in each process that the tests start.
-SELDOM_COLLECTING = """
-import atexit, gc
-gc.set_threshold(50_000, 20, 50)
-atexit.register(gc.freeze)
-"""
-exec(SELDOM_COLLECTING)
+startup.collect_seldom()
 
 
 def pytest_collection_finish():
@@ -49,14 +40,14 @@ def at_start(tmp_path_factory):
 
     def environment(code):
         folder = tmp_path_factory.mktemp("at-start")
-        (folder / "sitecustomize.py").write_text(SELDOM_COLLECTING + code)
+        (folder / "sitecustomize.py").write_text(Path(startup.__file__).read_text() + code)
         return {"PYTHONPATH": str(folder)}
 
     return environment
 
 
 @pytest.fixture(scope="session", autouse=True)
-def processes_that_seldom_collect(at_start):
+def processes_that_start_quickly(at_start):
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("PYTHONPATH", at_start("")["PYTHONPATH"], prepend=os.pathsep)
         yield
@@ -64,12 +55,12 @@ def processes_that_seldom_collect(at_start):
 
 @pytest.fixture(autouse=True)
 def draft_figures(request):
-    from tests.economies.drafts import save_draft
+    from tests.economies.drafts import drafting
 
     if request.node.get_closest_marker("final_figures"):
         yield
     else:
-        with mock.patch("matplotlib.figure.Figure.savefig", save_draft):
+        with drafting():
             yield
 
 

@@ -12,7 +12,6 @@ from pathlib import Path
 import h5py
 import numpy as np
 import pytest
-from matplotlib.figure import Figure
 
 from analysis import merge
 from cluster.own_code import Loadable
@@ -42,6 +41,9 @@ def signed(rates, sign):
 TOP = "import functools, os, pathlib, sys, numpy as np, helper\n"
 F = "def f(r, t, m):"
 ORDINARY = {
+    # This one ends its first team, so it comes before those that leave one for later tests.
+    "a computed file": f"{TOP}{F}\n p = pathlib.Path(__file__).parent / 'data' / f'm{{m}}.npy'\n"
+    " return helper.signed(r, np.load(p) if p.exists() else 1)",
     "a sibling's setting": f"{TOP}{F}\n helper.WORST = True\n return helper.pick(r)",
     "a cache": f"{TOP}@functools.cache\ndef s(m): return -1\n{F} return helper.signed(r, s(m))",
     "a partial": f"{TOP}def g(r, t, m, s): return helper.signed(r, s)\n"
@@ -49,8 +51,6 @@ ORDINARY = {
     "a late import": f"{F}\n import helper\n return helper.signed(r, -1)",
     "a computed import": f"{F} return __import__('hel' + str('per')).signed(r, -1)",
     "a relative file": f"{TOP}{F} return helper.signed(r, np.load('w.npy'))",
-    "a computed file": f"{TOP}{F}\n p = pathlib.Path(__file__).parent / 'data' / f'm{{m}}.npy'\n"
-    " return helper.signed(r, np.load(p) if p.exists() else 1)",
     "a C library's file": f"{TOP}import h5py\nS = h5py.File('w.h5')['s'][()]\n"
     f"{F} return helper.signed(r, S)",
     "a package": f"from kit.inner import run\n{F} return run(r)",
@@ -94,11 +94,7 @@ def dropped(*arguments, **options):
 
 
 @pytest.mark.parametrize("kind", ORDINARY)
-def test_ordinary_python_runs_and_its_copy_outlives_the_study(
-    study, tmp_path, cli, kind, monkeypatch
-):
-    if kind != "a sibling's setting":  # every kind gives the same drop, so one picture will do
-        monkeypatch.setattr("sweeps.replay.figure.draw_drop", lambda *_: Figure(layout="none"))
+def test_ordinary_python_runs_and_its_copy_outlives_the_study(study, tmp_path, cli, kind):
     Path("mine.py").write_text(ORDINARY[kind])
     engine = "cells" if kind in ("a sibling's setting", "a computed file") else "fused"
     assert dropped("s.yaml", engine=engine) == pytest.approx(WORST)
