@@ -17,6 +17,8 @@ from benchmarks.timing import row, seconds
 
 _WRAPPED = {"association": "strongest", "wrap_around": True}
 _STANDARD = {"propagation": "uma", "association": "best-server", "fading": "tr38901"}
+_RATES = {"traffic": "full-buffer", "users_per_cell": 10}
+_QUEUES = {"slots": 500, "traffic": "cbr", "deadline_slots": 50}
 WORK: dict[str, tuple[int, dict[str, Any]]] = {
     "the default drop": (1500, {}),
     "M = 3": (400, {"max_prbs": 3}),
@@ -29,37 +31,63 @@ WORK: dict[str, tuple[int, dict[str, Any]]] = {
     "FFR-B": (500, {"allocator": "ffr-b", "power": "uniform"}),
     "100 PRBs": (100, {"prbs": 100, "bandwidth_mhz": 20}),
     "273 PRBs, 100 users": (5, {"prbs": 273, "bandwidth_mhz": 100, "users_per_cell": 100}),
+    "MEG": (500, {"allocator": "meg"}),
+    "`match`": (300, {"allocator": "match"}),
+    "CQI steps": (500, {"link": "cqi"}),
+    "a lossy backhaul": (100, {"message_loss": 0.1, "message_delay_rounds": 1}),
+    "a Poisson layout": (100, {"layout": "poisson", "association": "strongest"}),
+    "full buffers under `pf`": (500, _RATES | {"allocator": "pf", "power": "uniform"}),
+    "WMMSE": (50, _RATES | {"allocator": "rr", "power": "wmmse"}),
+    "slots under `pf`": (10, _RATES | {"slots": 500}),
+    "slots with queues": (10, _QUEUES | {"scheduler": "mlwdf"}),
+    "planned slots": (10, _QUEUES | {"scheduler": "planned"}),
 }
 _WORKER = """
 import hashlib, json, sys, time, ofdma
 for line in sys.stdin:
     drops, values = json.loads(line)
+    try:
+        scenario = ofdma.Scenario(**values)
+    except ValueError:
+        print("null", flush=True)
+        continue
     start = time.perf_counter()
-    found = ofdma.simulate(ofdma.Scenario(**values), drops)
-    took, bits = time.perf_counter() - start, found["tx_power_w"] + found["feedback_bytes"]
-    print(took, hashlib.sha256(bits).hexdigest(), flush=True)
+    found = ofdma.simulate(scenario, drops)
+    took = time.perf_counter() - start
+    digests = {name: hashlib.sha256(array.tobytes()).hexdigest() for name, array in found.items()}
+    print(json.dumps({"seconds": took, "digests": digests}), flush=True)
 """
 _COMMAND = [sys.executable, "-P", "-c", "from sweeps.cli import app; app()"]
 
 
+def run_in(worker: subprocess.Popen[str], work: tuple[int, dict[str, Any]]) -> Any:
+    """The seconds that the work took and a digest of each variable, or None if it was refused."""
+    assert worker.stdin
+    assert worker.stdout
+    print(json.dumps(work), file=worker.stdin, flush=True)
+    return json.loads(worker.stdout.readline())
+
+
 def drops(trees: list[dict[str, str]]) -> None:
     command, pipe = [sys.executable, "-P", "-c", _WORKER], subprocess.PIPE
-    workers = [
+    this_worker, other_worker = [
         subprocess.Popen(command, stdin=pipe, stdout=pipe, text=True, env=env) for env in trees
     ]
     for name, work in WORK.items():
-        times, bits = [], set()
-        for worker in workers * 21:
-            assert worker.stdin
-            assert worker.stdout
-            print(json.dumps(work), file=worker.stdin, flush=True)
-            took, digest = worker.stdout.readline().split()
-            times.append(float(took))
-            bits.add(digest)
-        ratio = median(other / this for this, other in zip(times[::2], times[1::2], strict=True))
-        row(name, f"{ratio:.2f} x as fast", "same bits" if len(bits) == 1 else "OTHER BITS")
-    for worker in workers:
-        worker.communicate()
+        if run_in(other_worker, work) is None:
+            row(name, "not in the other tree")
+            continue
+        ratios, differing = [], set()
+        for _ in range(21):
+            this, other = run_in(this_worker, work), run_in(other_worker, work)
+            ratios.append(other["seconds"] / this["seconds"])
+            for variable, digest in other["digests"].items():  # this tree may have more
+                if this["digests"].get(variable) != digest:
+                    differing.add(variable)
+        bits = f"OTHER BITS in {', '.join(sorted(differing))}" if differing else "same bits"
+        row(name, f"{median(ratios):.2f} x as fast", bits)
+    this_worker.communicate()
+    other_worker.communicate()
 
 
 def commands(trees: list[dict[str, str]]) -> None:
