@@ -11,15 +11,13 @@ from typing import Any
 
 from ofdma.numerics import kernel_cache, lowering  # noqa: F401  # it registers the vectors
 from ofdma.numerics.numba_internals import numba
-from ofdma.numerics.step_compiler import StepCompiler
 
 _COMPILER_LOCK = numba.core.compiler_lock.global_compiler_lock
 
 
 def for_kernels(function: Callable[..., Any], options: Mapping[str, Any]) -> Any:
     """With no way in from Python, which would take longer to compile than the rest."""
-    decorate = numba.njit(no_cpython_wrapper=True, pipeline_class=StepCompiler, **options)
-    dispatcher = decorate(function)
+    dispatcher = numba.njit(no_cpython_wrapper=True, **options)(function)
     template_for = dispatcher.get_call_template
 
     def without_literals(arguments: Any, keywords: Any) -> Any:

@@ -1,6 +1,6 @@
 """What we rely on of numba beyond its documented interface, and the check that it is there.
 
-The other modules here import numba through this one, and only once a kernel is needed.
+`compiled` and `lowering` import numba through this module, and only once a kernel is needed.
 pyproject.toml admits only the versions of numba that were tried. Before raising that bound, run
 tests/ofdma/numerics, which tests each reliance by what it is for.
 """
@@ -21,8 +21,6 @@ RELIED_ON = {
     "core.cpu.CPUTargetOptions._nrt": "kernels without reference counting",
     "core.cpu.CPUTargetOptions.forceinline": "steps that are inlined",
     "core.cpu.CPUTargetOptions.no_cpython_wrapper": "steps that compile quickly",
-    "core.codegen.JITCodeLibrary._optimize_final_module": "leaving a step's last stage to kernels",
-    "core.codegen.JITCodeLibrary._get_module_for_linking": "handing such a step to a kernel",
     "core.cpu.CPUTargetOptions.no_cfunc_wrapper": "kernels that compile quickly",
     "core.dispatcher.Dispatcher._numba_type_": "calling a step that is compiled on first use",
     "core.dispatcher.Dispatcher.compile": "settings that hold while a kernel is compiled",

@@ -117,28 +117,6 @@ def test_a_step_is_compiled_once_whatever_constants_it_is_given():
     assert len(twice._inner_dispatcher.signatures) == 1
 
 
-def test_a_step_has_no_machine_code_of_its_own_but_can_print_and_raise(capsys):
-    @compiled.step
-    def checked(number):
-        print(number)
-        if number < 0:
-            raise ValueError("below zero")
-        return number
-
-    @compiled.routine
-    def twice(number):
-        return 2 * checked(number)
-
-    whole = compiled.routine(lambda number: twice(number) + checked(number + 1))
-    assert whole(5) == 16
-    assert capsys.readouterr().out == "5\n6\n"
-    with pytest.raises(ValueError, match="below zero"):
-        whole(-1)
-    for part in (checked, twice):
-        (result,) = part._inner_dispatcher.overloads.values()
-        assert list(result.library.get_defined_functions()) == []
-
-
 def test_steps_are_inlined_and_kernels_neither_count_references_nor_unroll():
     @compiled.step
     def first_of(row):
