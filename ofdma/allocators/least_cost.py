@@ -36,8 +36,10 @@ class Search(NamedTuple):
 
 
 def empty_search(prbs: int) -> Search:
-    by_prb = (padded(prbs),)
-    return Search._make(zeros(*[(by_prb, np.float64)] * 3, (by_prb, np.int64)))
+    floats = ((padded(prbs),), np.float64)
+    integers = ((padded(prbs),), np.int64)
+    price, distance, settled, came_from = zeros(floats, floats, floats, integers)
+    return Search(price, distance, settled, came_from)
 
 
 @routine
@@ -47,7 +49,7 @@ def match_cheapest(cost: Floats, search: Search, owner: Owners) -> int:
     Users enter one by one along a shortest augmenting path (Jonker and Volgenant). A path may also
     end with a holder leaving, at the cost of waiting.
     """
-    price, distance, settled, came_from = search
+    price, distance = search.price, search.distance
     matched = 0
     for prb in range(price.size):
         price[prb] = 0.0 if prb < owner.size else np.inf
@@ -55,24 +57,42 @@ def match_cheapest(cost: Floats, search: Search, owner: Owners) -> int:
         owner[prb] = -1
     for user in range(len(cost)):
         shortest = _start_from(cost[user], search)
-        length, end = _WAITING, -1
+        length, end = _WAITING, -1  # of the best path so far, at first that the new user waits
         while shortest < length:
             nearest = _first_at(distance, shortest)
             holder = owner[nearest]
             if holder < 0:
-                length, end, matched = shortest, nearest, matched + 1
+                length, end = shortest, nearest
+                matched += 1
                 break
             base = shortest - cost[holder, nearest] - price[nearest]
-            if base + _WAITING < length:
+            if base + _WAITING < length:  # it is cheaper that this holder waits
                 length, end = base + _WAITING, nearest
             shortest = _settle(nearest, cost[holder], base, search)
-        for prb in range(0, price.size, LANES):
-            rise = length - load(settled, prb)
-            store(price, prb, load(price, prb) + where(rise < 0.0, 0.0, rise))
-        while end >= 0:
-            before = came_from[end]
-            owner[end], end = user if before < 0 else owner[before], before
+        _raise_prices(length, search)
+        _move_along_path(user, end, search.came_from, owner)
     return matched
+
+
+@step
+def _raise_prices(length: float, search: Search) -> None:
+    """Each settled PRB gets dearer by as much as it was nearer than the path's end."""
+    for prb in range(0, search.price.size, LANES):
+        rise = length - load(search.settled, prb)
+        store(search.price, prb, load(search.price, prb) + where(rise < 0.0, 0.0, rise))
+
+
+@step
+def _move_along_path(new_user: int, end: int, came_from: Ints, owner: Owners) -> None:
+    """From the path's end backwards, each PRB goes to the holder of the one before it."""
+    prb = end
+    while prb >= 0:
+        before = came_from[prb]
+        if before < 0:
+            owner[prb] = new_user
+        else:
+            owner[prb] = owner[before]
+        prb = before
 
 
 @step
@@ -90,7 +110,11 @@ def _start_from(cost: Floats, search: Search) -> float:
 
 @step
 def _first_at(distance: Floats, shortest: float) -> int:
-    """With no branch, since the processor could not foresee it."""
+    """The first PRB at the shortest distance.
+
+    It takes no branch, which the processor could not foresee. Instead, a vector with no such PRB
+    offers a number beyond the last PRB, and bit 32 gives `trailing_zeros` a bit to find there.
+    """
     first = distance.size
     for prb in range(0, distance.size, LANES):
         lanes = load(distance, prb) <= shortest

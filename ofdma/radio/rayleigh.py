@@ -1,11 +1,13 @@
 """Rayleigh fading that is independent from PRB to PRB.
 
 Several users are drawn in one long loop, which leaves no scalar remainder. Each loop takes two
-halves at a time, to keep the processor's pipelines full.
+halves at a time, to keep the processor's pipelines full. Indices are made unsigned, since numba
+tests a signed one for counting from the end, and that keeps a loop from vectorising.
 
 `channel` calls this.
 """
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,7 +16,11 @@ from ofdma.numerics.arrays import Array, Gains, Ints, empty
 from ofdma.numerics.compiled import kernel, routine, step
 from ofdma.numerics.streams import FADING, exponential, words
 
-_BLOCKS, _MULTIPLE = 512, 16
+_BLOCKS = 512
+"""As many users are drawn at once as fit into this many blocks."""
+
+_MULTIPLE = 16
+"""Blocks are drawn in multiples of this, so that each half fills whole vectors."""
 
 
 class Fades(NamedTuple):
@@ -31,9 +37,9 @@ class Fades(NamedTuple):
 
 def empty_fades(links: int) -> Fades:
     """For users that have this many sources times PRBs."""
-    blocks = -(-links // 4)
+    blocks = math.ceil(links / 4)
     users = max(1, _BLOCKS // blocks)
-    size = -(-users * blocks // _MULTIPLE) * _MULTIPLE
+    size = math.ceil(users * blocks / _MULTIPLE) * _MULTIPLE
     user, number = np.divmod(np.arange(size, dtype=np.uint32), np.uint32(blocks))
     bits, fade = empty((2 * size,), np.uint64), empty((4 * size,), np.float32)
     return Fades(users, blocks, user, number, bits, bits.view(np.uint32), fade)
@@ -41,6 +47,7 @@ def empty_fades(links: int) -> Fades:
 
 @step
 def _draw_block(fades: Fades, seed: int, drop: int, cell: int, user: int, block: Any) -> None:
+    """Put a block's four words of 32 bits into `bits`, in pairs."""
     shift, one, two = np.uint64(32), np.uint64(1), np.uint64(2)
     four = words(seed, drop, FADING, cell, user, fades.number[block])
     fades.bits[two * block] = four[0] | four[1] << shift

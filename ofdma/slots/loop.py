@@ -18,9 +18,14 @@ from ofdma.slots.state import FULL_BUFFER, OWN, Cells, Plans, Rules
 _LEAST_AVERAGE = 1e-200
 """Keeps a rate over the average finite, however long a user goes without bits."""
 
+_AS_PLANNED, _AS_CARRIED = True, False
+
 
 class Stretch(NamedTuple):
-    """Some slots of some of the drops at hand, and which steps of each slot to take."""
+    """Some slots of some of the drops at hand, and which steps of each slot to take.
+
+    Slots before 0 give the cells their first, delayed SINRs. Nothing is scheduled in them.
+    """
 
     first_d: int
     stop_d: int
@@ -97,17 +102,18 @@ def _schedule(cells: Cells, plans: Plans, d: int, c: int, slot: int) -> None:
 
 @step
 def _close(cells: Cells, fading: MovingFading, d: int, c: int, slot: int) -> None:
-    """In the slots before 0, the users only measure."""
+    """The planned bits come first, since measuring overwrites the SINRs that the cell knew."""
     if slot >= 0:
-        transmission.add_up_bits(cells, d, c, slot, True)
+        transmission.add_up_bits(cells, d, c, slot, _AS_PLANNED)
     transmission.measure(cells, d, c, slot, fading.gain[d, c], row_for(fading, d, c, slot))
     if slot >= 0:
-        transmission.add_up_bits(cells, d, c, slot, False)
+        transmission.add_up_bits(cells, d, c, slot, _AS_CARRIED)
         _settle_accounts(cells, d, c, slot)
 
 
 @routine
 def _settle_accounts(cells: Cells, d: int, c: int, slot: int) -> None:
+    """Send each user's block, and update its offset, average rate, queue and totals."""
     rules, users = cells.rules, cells.users[d, c]
     is_measured = slot >= rules.warmup_slots
     for u in range(cells.user_count[d, c]):
