@@ -51,6 +51,12 @@ class Loadable(NamedTuple):
 
 
 class Workspace:
+    """One own function's modules and search path, kept in a process from one call to the next.
+
+    While the function runs, this stands first on `sys.meta_path`. Python then asks `find_spec` for
+    each new import, and so the workspace learns which modules to take out again afterwards.
+    """
+
     def __init__(self, bundle: Bundle) -> None:
         self.bundle = bundle
         self.modules: dict[str, ModuleType] = {}
@@ -155,6 +161,8 @@ class Workspace:
         return spec
 
     def _places_to_look_for(self, name: str) -> list[str]:
+        """What the bundle imports is sought among its files first, and anything else there last."""
+
         def localised(entries: list[str]) -> list[str]:
             local = self._whereabouts.local
             return [str(local(Path(one))) if Path(one).is_absolute() else one for one in entries]
@@ -164,6 +172,7 @@ class Workspace:
         return sys.path + localised(sys.path)
 
     def source_of(self, file: str) -> bytes:
+        """A module's text as it was bundled, or from the disk if the bundle lacks it."""
         path = self._whereabouts.original(Path(file))
         self.reads.read.add(path)
         known = self.bundle.files.get(path)

@@ -124,12 +124,12 @@ def load(source: Source, assignments: Sequence[Item] | Mapping[str, Any] = ()) -
     overrides = _apply(assignments, top)
     metrics = _metrics(top["metrics"]) if "metrics" in top else {}
     if isinstance(source, str | PathLike):
-        _require_readable_labels(metrics, Path(source).expanduser())
-        _require_readable_names(top, Path(source).expanduser())
+        _require_known_letters(_shown_texts(top), Path(source).expanduser())
     with chdir(folder):  # where a file of sites is
         cases = _cases(root, top, overrides)
     if both := [key for case in cases for key in case if key in metrics]:
         raise top["metrics"].error(f"{both[0]} is both a metric and an option. Rename one")
+    listed_cases = top["cases"].elements() if "cases" in top else []
     return Spec(
         name=name,
         text=text,
@@ -144,9 +144,7 @@ def load(source: Source, assignments: Sequence[Item] | Mapping[str, Any] = ()) -
         files=_texts(top["files"]) if "files" in top else [],
         functions=python.functions,
         listed_options=list(top["options"].fields()) if "options" in top else [],
-        case_keys=[list(case.fields()) for case in top["cases"].elements()]
-        if "cases" in top
-        else [],
+        case_keys=[list(case.fields()) for case in listed_cases],
         figures=figures_in(top["figures"]) if "figures" in top else [],
     )
 
@@ -177,6 +175,7 @@ def parameter(item: Item) -> Setting:
 
 
 def _parameter_or_option(item: Item) -> Setting:
+    """Own code may have an option of a later parameter's name. `later_names` decides which."""
     if item.key in LATER_PARAMETERS:
         return Setting([item], False, item.where, undecided=item)
     return parameter(item)
@@ -213,23 +212,25 @@ def _metrics(item: Item) -> dict[str, Metric]:
     return metrics
 
 
-def _require_readable_labels(metrics: dict[str, Metric], path: Path) -> None:
-    for name, metric in metrics.items():
-        if not (metric.label + metric.unit).isascii() and not is_unicode(path):
-            raise SpecError(
-                f"{metric.where}: the label or unit of {name} has letters that depend on the "
-                "file's code page. Save the spec as UTF-8"
-            )
-
-
-def _require_readable_names(top: dict[str, Item], path: Path) -> None:
-    """The names of cases and the texts of figures go into a paper as they are read here."""
-    shown = list(top["figures"].elements()) if "figures" in top else []
+def _shown_texts(top: dict[str, Item]) -> list[Item]:
+    """What goes into a paper as it is read here: labels, units, figures and the names of cases."""
+    shown = []
+    if "metrics" in top:
+        for metric in top["metrics"].fields().values():
+            if metric.is_mapping:
+                fields = metric.fields()
+                shown += [fields[key] for key in ("label", "unit") if key in fields]
+    if "figures" in top:
+        shown += top["figures"].elements()
     if "cases" in top:
         for case in top["cases"].elements():
             if "name" in case.fields():
                 shown.append(case.fields()["name"])
-    for item in shown:
+    return shown
+
+
+def _require_known_letters(texts: list[Item], path: Path) -> None:
+    for item in texts:
         if not item.spelling().isascii() and not is_unicode(path):
             raise item.error(
                 f"{item.key} has letters that depend on the code page. Save the spec as UTF-8"
@@ -272,23 +273,19 @@ def require_few_points(cases: list[dict[str, Setting]], where: str) -> None:
             )
 
 
-def _required(item: Item, known: tuple[str, ...], example: str) -> dict[str, Item]:
-    """The fields of a mapping whose first two keys must be there."""
-    fields = item.fields(known)
-    if not set(known[:2]) <= fields.keys():
-        raise item.error(f"{item.key} needs {known[0]} and {known[1]}, like {example}")
-    return fields
-
-
-def _precision(item: Item, own: list[str]) -> Precision:
-    fields = _required(item, Precision._fields, "{metric: dropped_users, half_width: 0.01}")
+def _precision(item: Item, own_metrics: list[str]) -> Precision:
+    fields = item.fields(Precision._fields)
+    if "metric" not in fields or "half_width" not in fields:
+        example = "{metric: dropped_users, half_width: 0.01}"
+        raise item.error(f"{item.key} needs metric and half_width, like {example}")
     if (half_width := values.number(fields["half_width"])) <= 0:
         raise fields["half_width"].error(f"half_width is {half_width}, but it must be above 0")
-    least = (
-        values.whole(fields["min_drops"], 2, limits.MAX_DROPS) if "min_drops" in fields else 1000
-    )
+    min_drops = 1000
+    if "min_drops" in fields:
+        min_drops = values.whole(fields["min_drops"], 2, limits.MAX_DROPS)
     built_in = [name for name, variable in VARIABLES.items() if variable.record == "drop"]
-    return Precision(values.choice(fields["metric"], [*built_in, *own]), float(half_width), least)
+    metric = values.choice(fields["metric"], [*built_in, *own_metrics])
+    return Precision(metric, float(half_width), min_drops)
 
 
 def _channel(item: Item, folder: Path) -> ChannelFile:
