@@ -1,8 +1,9 @@
 """Saves figures as drafts, which takes less than half the time.
 
 A draft is still laid out and drawn in its format, so it raises and warns as the figure would. It
-is coarser, its fonts are of Type 3, and it keeps its first layout. The tests that are marked
-`final_figures`, and commands in processes of their own, save figures as users get them.
+is coarser, its fonts are of Type 3, and it keeps its first layout. A drop that this process has
+drawn before is not drawn again. The tests that are marked `final_figures`, and commands in
+processes of their own, save figures as users get them.
 """
 
 import hashlib
