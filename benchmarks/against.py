@@ -74,15 +74,16 @@ def drops(trees: list[dict[str, str]]) -> None:
         subprocess.Popen(command, stdin=pipe, stdout=pipe, text=True, env=env) for env in trees
     ]
     for name, work in WORK.items():
-        if run_in(other_worker, work) is None:
+        first = run_in(other_worker, work)
+        if first is None:
             row(name, "not in the other tree")
             continue
         ratios, differing = [], set()
         for _ in range(21):
             this, other = run_in(this_worker, work), run_in(other_worker, work)
             ratios.append(other["seconds"] / this["seconds"])
-            for variable, digest in other["digests"].items():  # this tree may have more
-                if this["digests"].get(variable) != digest:
+            for variable, digest in first["digests"].items():  # this tree may have more
+                if this["digests"].get(variable) != digest or other["digests"][variable] != digest:
                     differing.add(variable)
         bits = f"OTHER BITS in {', '.join(sorted(differing))}" if differing else "same bits"
         row(name, f"{median(ratios):.2f} x as fast", bits)
