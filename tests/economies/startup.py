@@ -13,7 +13,10 @@ def collect_seldom():
 
 
 def import_on_first_use(package):
-    """`import package` then gives a module whose code runs when one of its names is asked for."""
+    """`import package` then gives a module whose code runs when one of its names is asked for.
+
+    `importlib.util.LazyLoader` would not do: on Python 3.11, the import statement itself loads it.
+    """
     spec = importlib.util.find_spec(package)
     if spec is None:
         return

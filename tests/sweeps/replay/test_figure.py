@@ -4,6 +4,7 @@ from ofdma import Scenario, run_drop
 from sweeps.replay.figure import draw_drop
 
 
+@pytest.mark.final_figures
 @pytest.mark.parametrize("faded", [[0], range(7)])
 def test_a_link_that_is_all_but_off_stretches_no_scale(faded, tmp_path):
     def fade(cell):
